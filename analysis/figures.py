@@ -84,7 +84,12 @@ def save_figure(figure: Figure, stem: PathLike) -> tuple[Path, Path]:
     png, svg = Path(f"{stem}.png"), Path(f"{stem}.svg")
     with atomic_file(png) as partial_png, atomic_file(svg) as partial_svg:
         figure.savefig(partial_png, dpi=_DPI)
-        figure.savefig(partial_svg, dpi=_DPI, metadata={"Date": None})
+        layout = figure.get_layout_engine()
+        figure.set_layout_engine("none")  # the PNG's layout serves, and is slow to work out
+        try:
+            figure.savefig(partial_svg, dpi=_DPI, metadata={"Date": None})
+        finally:
+            figure.set_layout_engine(layout)
     return png, svg
 
 

@@ -1,7 +1,7 @@
 """A cell rule cut into compartments by NEURON itself, so that every engine gets the same ones."""
 
 import functools
-import json
+import pickle
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,7 +49,7 @@ class Compartments:
 
 def compartments_of(rule: dict[str, Any]) -> Compartments:
     shapes = {name: (sec.get("geom", {}), sec.get("topol")) for name, sec in rule["secs"].items()}
-    return _discretise(json.dumps(shapes))
+    return _discretise(pickle.dumps(shapes))  # as bytes, which a cache can take as its key
 
 
 def root_of(rule: dict[str, Any]) -> str:
@@ -88,8 +88,8 @@ def _points_along(sec: Any, locs: list[float]) -> Floats:
 
 
 @functools.lru_cache(maxsize=8)
-def _discretise(shapes_json: str) -> Compartments:
-    shapes = json.loads(shapes_json)
+def _discretise(pickled: bytes) -> Compartments:
+    shapes = pickle.loads(pickled)
     built = _build_sections(shapes)
     names = tuple(shapes)
     index = {name: i for i, name in enumerate(names)}

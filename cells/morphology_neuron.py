@@ -26,6 +26,7 @@ CACHE_VERSION = 1  # part of the file name, so that other versions' files are ne
 
 _SOMA_NAME = re.compile(r"soma", re.IGNORECASE)
 _AXON_NAME = re.compile(r"axon|myelin|hill|^(ais|iseg|node)(?![a-z])", re.IGNORECASE)
+_OPENERS = ("xopen", "load_file", "ropen", "nrnpython")
 
 Record = dict[str, Any]
 
@@ -51,7 +52,7 @@ def read_with_neuron(text: str, suffix: str, folder: Path) -> tuple[Section, ...
 
 def opens_other_files(hoc: str) -> bool:
     """If so, the file's own checksum does not settle its shape, and it cannot be cached."""
-    return bool(re.search(r"\b(xopen|load_file|ropen|nrnpython)\s*\(", hoc))
+    return any(re.search(rf"\b{name}\s*\(", hoc) for name in _OPENERS if name in hoc)
 
 
 def _check_brackets(text: str) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 SPIKE_FILES = ("sonata._hdf5", "sonata.spikes", "sonata.reports")
 LAYERS = [
-    ("errors", "trials", "_files", "_progress", "_simulator", "_versions", *SPIKE_FILES),
+    ("errors", "trials", "_files", "_memory", "_progress", "_simulator", "_versions", *SPIKE_FILES),
     ("spikefiles", "data"),
     ("analysis",),
     ("cfg",),

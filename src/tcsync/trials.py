@@ -45,7 +45,8 @@ class Trials(Sequence[Train]):
         synthetic: bool = False,
     ) -> "Trials":
         """Build from one trial number (0 to n_trials - 1) and one time for each spike."""
-        trials = cls([], duration, name, synthetic)
+        trials = cls.__new__(cls)
+        trials.duration, trials.name, trials.synthetic = duration, name, synthetic
         trials._store(np.asarray(trial_ids, np.int64), np.asarray(times, float), n_trials)
         return trials
 
@@ -54,8 +55,9 @@ class Trials(Sequence[Train]):
         cls, times: Train, starts: NDArray[np.int64], duration: float | None = None
     ) -> "Trials":
         """Wrap arrays that are already laid out as `times` and `starts`, without checking them."""
-        trials = cls([], duration)
+        trials = cls.__new__(cls)  # __init__ is slow, and the engines make many thousands
         trials.times, trials.starts = times, starts
+        trials.duration, trials.name, trials.synthetic = duration, "", False
         return trials
 
     def take(self, chosen: ArrayLike) -> "Trials":

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import typer
 
+from tcsync._memory import collect_garbage_rarely
 from tcsync.errors import TcsyncError
 
 _COMMANDS = (
@@ -36,6 +37,7 @@ def _app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit: 0 on success, 2 on input that the user can mend."""
+    collect_garbage_rarely()
     try:
         _app()(args=arguments, prog_name="tcsync")
     except (TcsyncError, OSError) as error:

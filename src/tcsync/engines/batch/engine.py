@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tcsync._memory import keep_freed_memory
 from tcsync.engines.batch.cell import Layout, Mechanisms
 from tcsync.engines.batch.lanes import WIDTH, zero_rows
 from tcsync.engines.batch.modfile import Unsupported
@@ -40,6 +41,7 @@ def simulate(
     releases: Collection[str] = (),
     advance: Callable[[int], None] = lambda trials: None,
 ) -> Recording:
+    keep_freed_memory()
     populations = [_Population(network, name) for name in _order(network)]
     lanes = int(np.clip(MAX_EVENTS // max(network.input_spikes, 1), 1, WIDTH))
     parts = []

@@ -32,7 +32,7 @@ from tcsync.trials import Trials
 if TYPE_CHECKING:
     import pandas as pd
 
-FEW_POINTS = 100  # these are checked in less time than a worker takes to start
+FEW_POINTS = 100  # for these, importing NetPyNE in each worker would cost more than it saves
 # Time steps in a task, summed over its trials. This bounds its memory and what a kill loses.
 _TASK_STEPS = {"batch": 6_000_000, "neuron": 200_000}
 _TRIALS_AT_ONCE = {"batch": WIDTH, "neuron": 1}
@@ -133,6 +133,8 @@ class Plan:
             "Checking", len(models), "points", self._progress and not few
         ) as advance:
             for index, (point, circuit) in self._pool.run(check_point, models, small=few):
+                if not points:
+                    self._pool.expect(len(models) * _tasks_in(point.wanted, point))
                 shared = sources.setdefault(tuple(point.sources.items()), point.sources)
                 settings = {sys.intern(name): value for name, value in point.settings.items()}
                 points[index] = dataclasses.replace(point, sources=shared, settings=settings)
@@ -151,20 +153,23 @@ class Plan:
         """Fill the gaps in `store`, which the caller has locked; return the trials simulated."""
         gaps = list(self._gaps(store))
         total = sum(block.size for _, block in gaps)
-        share = -(-total // self._pool.size)
-        tasks = (
-            Task(self._circuit(point), point.fingerprint, point.engine, store / point.key, block)
-            for point, gap in gaps
-            for block in _split(gap, point, share)
-        )
         # Starting workers takes longer than one task of the batch engine.
-        cost = sum(gap.size * point.steps / _TASK_STEPS[point.engine] for point, gap in gaps)
+        cost = sum(_tasks_in(gap, point) for point, gap in gaps)
         if self._pool.size > 1 and cost > 1:
             self._compile([point for point, _ in gaps if point.engine == "batch"])
+        tasks = self._tasks(store, gaps, total)
         with show_progress(label, total, show=self._progress) as advance:
             for _, trials in self._pool.run(simulate_block, tasks, small=cost <= 1):
                 advance(trials)
         return total
+
+    def _tasks(self, store: Path, gaps: list[tuple[Checked, Block]], left: int) -> Iterator[Task]:
+        """Tasks shrink with the trials `left`, so that the workers finish together."""
+        for point, gap in gaps:
+            circuit = self._circuit(point)
+            for block in _split(gap, point, share=-(-left // self._pool.size)):
+                yield Task(circuit, point.fingerprint, point.engine, store / point.key, block)
+            left -= gap.size
 
     def _compile(self, points: list[Checked]) -> None:
         """Run one trial with each choice of mechanisms, so that workers find the code cached."""
@@ -182,6 +187,10 @@ class Plan:
                 wanted = Block(point.wanted.sets[covered:], point.wanted.trials)
                 covered += len(wanted.sets)
                 yield from ((point, gap) for gap in _store.missing_blocks(store / key, wanted))
+
+
+def _tasks_in(block: Block, point: Checked) -> float:
+    return block.size * point.steps / _TASK_STEPS[point.engine]
 
 
 def _split(gap: Block, point: Checked, share: int) -> Iterator[Block]:

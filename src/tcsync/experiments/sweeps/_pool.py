@@ -1,5 +1,6 @@
 """Spreading work over this process, local workers or MPI ranks."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -35,6 +36,11 @@ class Pool:
         if self.size == 1 or (small and not self._processes.started):
             return enumerate(map(function, items))
         return self._processes.run(function, items)
+
+    def expect(self, tasks: float) -> None:
+        """Start the workers that so many tasks will need, while this process is still busy."""
+        if not self._ranks and self.size > 1 and tasks > 1:
+            self._processes.start(math.ceil(tasks))
 
     def __enter__(self) -> "Pool":
         return self

@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Iterator
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
+from tcsync._memory import collect_garbage_rarely
 from tcsync.errors import TcsyncError
 
 _ONE_THREAD = dict.fromkeys(
@@ -28,7 +29,7 @@ _START = (
 
 
 class Processes:
-    """Up to `size` workers, each started when there is first work for it."""
+    """Up to `size` workers, each started at the latest when there is work for it."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -50,6 +51,11 @@ class Processes:
             busy[worker] = index
         while busy:
             yield self._next_result(busy)
+
+    def start(self, count: int) -> None:
+        """Have `count` workers do their imports now, ahead of the work."""
+        while len(self.started) < min(count, self.size):
+            self._start()
 
     def close(self) -> None:
         for process in self.started.values():
@@ -93,6 +99,7 @@ class Processes:
 
 def serve(descriptor: int) -> None:
     """The life of a worker."""
+    collect_garbage_rarely()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     connection = Connection(descriptor)
     try:
