@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from tcsync.inputs.streams import uniform
+from tcsync.inputs.streams import fill_uniform
 from tcsync.trials import Trials
 
 
@@ -41,9 +41,9 @@ class Poisson:
         room = int(expected + 10 * math.sqrt(expected) + 100)
         while True:
             times, starts = _draw(stream, keys, members, room, *map(float, shape))
-            if starts[-1] <= room:
-                return Trials.from_sorted(times[: starts[-1]], starts, duration)
-            room = starts[-1]
+            if len(times) <= room:
+                return Trials.from_sorted(times, starts, duration)
+            room = len(times)
 
 
 @numba.njit(cache=True)
@@ -59,23 +59,42 @@ def _draw(
     number: float,
     stop: float,
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    times = np.empty(room)
-    starts = np.zeros(len(trials) * len(members) + 1, np.int64)
-    first = np.empty(len(members))
+    """The times are incomplete if there are more than `room`.
+
+    All trains of a trial draw their first spike, then their second, and so on. In that order
+    the random numbers come from vector registers, and there is no branch to mispredict.
+    """
+    found, rows = np.empty(room + 1), np.empty(room + 1, np.uint64)
+    starts = np.zeros(len(trials) * len(members) + 2, np.int64)
+    times, chance = np.empty(len(members)), np.empty(len(members))
+    going, keys = np.empty_like(members), np.empty_like(members)  # the trains not yet at `stop`
     silent_below = math.exp((start - stop) / first_mean) if first_mean > 0 else 0.0
-    count = row = 0
-    for trial in trials:
-        for i in range(len(members)):  # a loop of its own, so that it runs in vector registers
-            first[i] = uniform(stream, trial, members[i], 0)
+    count = 0
+    for index, trial in enumerate(trials):
+        fill_uniform(chance, stream, trial, members, 0)
+        left = 0
         for i in range(len(members)):
-            if first[i] > silent_below:
-                time, draw = start - first_mean * math.log(first[i]), 1
-                while time < stop and draw <= number:
-                    if count < room:
-                        times[count] = time
-                    count += 1
-                    time += dead - random_mean * math.log(uniform(stream, trial, members[i], draw))
-                    draw += 1
-            row += 1
-            starts[row] = count
-    return times, starts
+            going[left] = i
+            left += chance[i] > silent_below
+        for i in range(left):
+            times[i] = start - first_mean * math.log(chance[going[i]])
+        draw = 1
+        while left and draw <= number:
+            before, left = left, 0
+            for i in range(before):
+                train, time = going[i], times[i]
+                going[left], keys[left], times[left] = train, members[train], time
+                left += time < stop
+            fill_uniform(chance, stream, trial, keys[:left], draw)
+            for i in range(left):
+                row = index * len(members) + going[i]
+                found[min(count + i, room)], rows[min(count + i, room)] = times[i], row
+                starts[row + 2] += 1
+                times[i] += dead - random_mean * math.log(chance[i])
+            count, draw = count + left, draw + 1
+    starts = np.cumsum(starts)
+    by_row = np.empty(count)
+    for i in range(min(count, room)):
+        by_row[starts[rows[i] + np.uint64(1)]] = found[i]
+        starts[rows[i] + np.uint64(1)] += 1
+    return by_row, starts[:-1]

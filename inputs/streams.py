@@ -5,9 +5,11 @@ result is the same for any engine, order or number of workers.
 """
 
 import hashlib
+from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
@@ -23,18 +25,41 @@ def stream_key(*parts: int | str) -> int:
     return int.from_bytes(digest[:8], "big") % (2**31 - 1) + 1
 
 
-@numba.njit(cache=True)
-def uniform(stream: int, trial: int, member: int, draw: int) -> float:
-    """The number in (0, 1) that NEURON draws at position `draw` of the stream with these ids."""
-    a, b = np.uint64(draw >> 2), np.uint64(member)
-    c, d = np.uint64(stream), np.uint64(trial)
+@register_jitable(forceinline=True)
+def philox(block: Any, member: Any, stream: Any, trial: Any) -> tuple[Any, Any, Any, Any]:
+    """Four random 32-bit words. All are held as uint64, singly or in the batch engine's lanes."""
+    a, b, c, d = block & _LOW, member & _LOW, stream & _LOW, trial & _LOW
     key0 = key1 = np.uint64(0)
     for _ in range(10):
         left, right = _MULTIPLIERS[0] * a, _MULTIPLIERS[1] * c
         a, b = (right >> _HALF) ^ b ^ key0, right & _LOW
         c, d = (left >> _HALF) ^ d ^ key1, left & _LOW
         key0, key1 = (key0 + _KEY_STEPS[0]) & _LOW, (key1 + _KEY_STEPS[1]) & _LOW
-    return (np.int64((a, b, c, d)[draw & 3]) + 1.0) * (1 / 4294967297.0)
+    return a, b, c, d
+
+
+@register_jitable(forceinline=True)
+def unit_interval(word: Any) -> Any:
+    """A 32-bit word, given as a signed integer or a float, as a number in (0, 1)."""
+    return (word + 1.0) * (1 / 4294967297.0)
+
+
+@numba.njit(cache=True, forceinline=True)
+def uniform(stream: int, trial: int, member: int, draw: int) -> float:
+    """The number in (0, 1) that NEURON draws at position `draw` of the stream with these ids."""
+    ids = np.uint64(member), np.uint64(stream), np.uint64(trial)
+    a, b, c, d = philox(np.uint64(draw >> 2), *ids)
+    word = (d if draw & 1 else c) if draw & 2 else (b if draw & 1 else a)
+    return unit_interval(np.int64(word))
+
+
+@numba.njit(cache=True)
+def fill_uniform(
+    out: NDArray[np.float64], stream: int, trial: int, members: NDArray[np.int64], draw: int
+) -> None:
+    """`uniform` for each of `members`, in a loop that compiles to vector instructions."""
+    for i in range(len(members)):
+        out[i] = uniform(stream, trial, members[i], draw)
 
 
 @numba.njit(cache=True)

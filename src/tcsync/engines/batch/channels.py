@@ -11,10 +11,8 @@ from tcsync.engines.batch.translate import Code
 _HEADER = """\
 from numba import cfunc, types
 
-from tcsync.engines.batch.lanes import (
-    cos, double, exp, fabs, floor, like, load, log, negate, power, sin, sqrt, store, uniform,
-    where,
-)
+from tcsync.engines.batch.lane_math import cos, exp, fabs, floor, log, power, sin, sqrt, uniform
+from tcsync.engines.batch.lanes import any_lane, double, like, load, negate, store, where
 
 _DOUBLES, _CABLE = types.CPointer(types.float64), types.CPointer(types.{precision})
 _INTS = types.CPointer(types.int64)

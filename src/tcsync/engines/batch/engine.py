@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tcsync._memory import keep_freed_memory
 from tcsync.engines.batch.cell import Layout, Mechanisms
+from tcsync.engines.batch.events import Events
 from tcsync.engines.batch.lanes import WIDTH, zero_rows
 from tcsync.engines.batch.modfile import Unsupported
 from tcsync.engines.batch.schedule import EVENT, by_step, frame_matrices, locate, neuron_clock
@@ -84,10 +85,12 @@ def _cached_layout(circuit: Circuit, name: str, with_ends: bool) -> Layout:
     return Layout(circuit.cells[name], circuit.cfg, with_ends)
 
 
-def _releases(projection: Projection, events: Any, block: range, network: Network) -> Trials:
-    times, lanes, synapses = events[events[:, 5] > 0, :3].T
-    rows = lanes * len(projection) + synapses
-    return Trials.from_spikes(rows, times, len(block) * len(projection), network.cfg.duration)
+def _releases(projection: Projection, events: Events, block: range, network: Network) -> Trials:
+    released = (events.released > 0) & (events.times <= network.cfg.duration)
+    rows = events.lanes[released].astype(np.int64) * len(projection) + events.synapses[released]
+    return Trials.from_spikes(
+        rows, events.times[released], len(block) * len(projection), network.cfg.duration
+    )
 
 
 class _Population:
@@ -113,30 +116,11 @@ class _Population:
             self.targets[p.name] = 2 * WIDTH * (nodes * len(kinds) + kind)
             self.carry[p.name] = back[kind] @ self.synapses[p.name].to_rise_and_g
 
-    def events(self, projection: Projection, trains: Trials, block: range) -> NDArray[np.float64]:
-        """A row of (time, lane, synapse, jump of each state, released) for each event."""
-        synapse = self.synapses[projection.name]
-        starts = trains.starts
-        spikes = (starts[1:].reshape(len(block), -1) - starts[:-1].reshape(len(block), -1)).sum(0)
-        out = np.empty((spikes[projection.pre_ids].sum(), 6))
-        count = synapse.events(
-            synapse.constants,
-            trains.times,
-            starts,
-            len(block),
-            projection.pre_ids,
-            projection.weights,
-            projection.delays,
-            projection.stream,
-            projection.first_trial + block.start,
-            projection.keys,
-            self.cfg.duration,
-            out,
-        )
-        return out[:count]
+    def events(self, projection: Projection, trains: Trials, block: range) -> Events:
+        return self.synapses[projection.name].receiver.events(projection, trains, block)
 
     def run(
-        self, arrivals: list[NDArray[np.float64]], block: range, potentials: bool
+        self, arrivals: list[Events], block: range, potentials: bool
     ) -> tuple[Trials, NDArray[np.float32]]:
         size, steps = self.cells.size, len(self.clock)
         rows, times = [], []
@@ -152,19 +136,16 @@ class _Population:
         spikes = Trials.from_spikes(np.hstack(rows), np.hstack(times), count, self.cfg.duration)
         return spikes, traces.reshape(count, traces.shape[2])
 
-    def _due(self, cell: int, arrivals: list[NDArray[np.float64]]) -> tuple[Any, Any]:
-        parts = [np.empty(0, EVENT)]
+    def _due(self, cell: int, arrivals: list[Events]) -> tuple[Any, Any]:
+        found, count = np.empty(sum(len(events.times) for events in arrivals), EVENT), 0
         for projection, events in zip(self.inputs, arrivals, strict=True):
             targets = np.where(projection.post_ids == cell, self.targets[projection.name], -1)
-            parts.append(
-                locate(events, targets, self.carry[projection.name], self.clock, self.cfg.dt)
-            )
-        # Joined as bytes, because numpy copies records slowly.
-        joined = np.concatenate([part.view(np.uint8) for part in parts]).view(EVENT)
-        return by_step(joined, len(self.clock))
+            carry = self.carry[projection.name]
+            count = locate(events, targets, carry, self.clock, self.cfg.dt, found, count)
+        return by_step(found[:count], len(self.clock))
 
     def _integrate(
-        self, cell: int, arrivals: list[NDArray[np.float64]], first_trial: int, potentials: bool
+        self, cell: int, arrivals: list[Events], first_trial: int, potentials: bool
     ) -> tuple[NDArray[np.bool_], NDArray[Any]]:
         layout, mechanisms, steps = self.layout, self.mechanisms[cell], len(self.clock)
         cable = zero_rows(2 * len(layout.tree) + 2, layout.precision)

@@ -11,7 +11,7 @@ from types import ModuleType
 from filelock import FileLock
 
 from tcsync._files import atomic_file, cache_dir
-from tcsync.engines.batch import lanes
+from tcsync.engines.batch import lane_math, lanes
 from tcsync.inputs import streams
 
 
@@ -23,7 +23,7 @@ def indented(lines: Iterable[str], depth: int) -> str:
 def import_source(name: str, source: str) -> ModuleType:
     """The module's name is a checksum of all that gets compiled into it, so it is never stale."""
     digest = hashlib.sha256(source.encode())
-    for module in (lanes, streams):
+    for module in (lanes, lane_math, streams):
         digest.update(Path(str(module.__file__)).read_bytes())
     path = cache_dir() / "kernels" / f"tcsync_{name}_{digest.hexdigest()[:16]}.py"
     path.parent.mkdir(parents=True, exist_ok=True)

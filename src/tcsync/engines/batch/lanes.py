@@ -5,7 +5,6 @@ numba's own vectoriser cannot be relied on for that: it gives up on exp and on t
 indirect indexing.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +12,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import (
     lower_builtin,
     models,
@@ -23,11 +21,9 @@ from numba.extending import (
 )
 from numpy.typing import DTypeLike, NDArray
 
-from tcsync.inputs.streams import uniform as scalar_uniform
-
 WIDTH = 16
 intrinsic: Any = extending.intrinsic  # its type hints count the first, hidden argument
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_INT32 = ir.IntType(32)
 
 
 class Lanes(types.Type):
@@ -47,6 +43,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 SINGLE, DOUBLE, MASK = Lanes(types.float32), Lanes(types.float64), Lanes(types.boolean)
+WORDS = Lanes(types.uint64)
 
 
 def zero_rows(rows: int, dtype: DTypeLike) -> NDArray[Any]:
@@ -84,26 +81,63 @@ def _define(operation: Any, emit: Callable[..., Any], result: Lanes | None = Non
         lower_builtin(operation, *kinds)(lower)
 
 
-def _arithmetic(name: str) -> Callable[..., Any]:
-    # Allow fused multiply-add, and multiplying by the reciprocal of a constant.
-    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract", "arcp"))
+def _instruction(for_floats: str | None, for_integers: str | None) -> Callable[..., Any]:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if isinstance(a.type.element, ir.IntType):
+            return getattr(builder, str(for_integers))(a, b)
+        # Allow fused multiply-add, and multiplying by the reciprocal of a constant.
+        return getattr(builder, str(for_floats))(a, b, flags=("contract", "arcp"))
+
+    return emit
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        is_integer = isinstance(a.type.element, ir.IntType)
+        return (builder.icmp_unsigned if is_integer else builder.fcmp_ordered)(sign, a, b)
+
+    return emit
 
 
-for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), _arithmetic(_code))
+for _operation, _codes in {
+    operator.add: ("fadd", "add"),
+    operator.sub: ("fsub", "sub"),
+    operator.mul: ("fmul", "mul"),
+    operator.truediv: ("fdiv", None),
+    operator.and_: (None, "and_"),
+    operator.or_: (None, "or_"),
+    operator.xor: (None, "xor"),
+    operator.lshift: (None, "shl"),
+    operator.rshift: (None, "lshr"),
+}.items():
+    _define(_operation, _instruction(*_codes))
 for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
     _define(getattr(operator, _name), _comparison(_code), MASK)
-_define(operator.and_, lambda builder, a, b: builder.and_(a, b))
-_define(operator.or_, lambda builder, a, b: builder.or_(a, b))
 
 
 @intrinsic
 def negate(typing: Any, mask: Any) -> Any:
     return MASK(MASK), lambda context, builder, signature, values: builder.not_(values[0])
+
+
+@intrinsic
+def any_lane(typing: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        packed = builder.bitcast(values[0], ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", packed, packed.type(0))
+
+    return types.boolean(MASK), emit
+
+
+@intrinsic
+def reinterpret(typing: Any, value: Any) -> Any:
+    """The bits of float64 lanes as uint64 lanes, or the other way."""
+    other = WORDS if value == DOUBLE else DOUBLE
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(other))
+
+    return other(value), emit
 
 
 @intrinsic
@@ -163,76 +197,32 @@ def store(typing: Any, rows: Any, index: Any, value: Any) -> Any:
     return types.none(rows, types.intp, Lanes(rows.dtype)), emit
 
 
-def _llvm(name: str) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(values[0].type, [values[0].type])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, values)
-
-    def function(typing: Any, value: Any) -> Any:
-        return DOUBLE(DOUBLE), emit
-
-    return intrinsic(function)
-
-
-fabs, sqrt, floor, log, sin, cos = map(_llvm, ("fabs", "sqrt", "floor", "log", "sin", "cos"))
-
-
 @intrinsic
-def _two_to_the(typing: Any, shifted: Any) -> Any:
-    """2**n, from n + _ROUNDER, whose last bits are the exponent field of the result."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        integers = ir.VectorType(_INT64, WIDTH)
-        bits = builder.shl(
-            builder.bitcast(values[0], integers), ir.Constant(integers, [52] * WIDTH)
-        )
-        return builder.bitcast(bits, values[0].type)
-
-    return DOUBLE(DOUBLE), emit
-
-
-_ROUNDER = 1.5 * 2**52 + 1023
-_LN2 = math.log(2)
-
-
-@register_jitable(forceinline=True)
-def exp(x: Any) -> Any:
-    """To 3e-10, and far better near 0, where rate functions subtract 1 from it."""
-    x = where(x > -700.0, x, double(-700.0))
-    x = where(x < 700.0, x, double(700.0))
-    shifted = x * (1 / _LN2) + _ROUNDER
-    r = x - (shifted - _ROUNDER) * _LN2
-    tail = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320))))
-    return (1.0 + r * (1.0 + r * (0.5 + r * (1 / 6 + r * tail)))) * _two_to_the(shifted)
-
-
-@intrinsic
-def _get(typing: Any, lanes: Any, index: Any) -> Any:
+def get(typing: Any, lanes: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)
 
-    return types.float64(DOUBLE, types.intp), emit
+    return lanes.dtype(lanes, types.intp), emit
 
 
 @intrinsic
-def _put(typing: Any, lanes: Any, value: Any, index: Any) -> Any:
+def put(typing: Any, lanes: Any, value: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.insert_element(*values)
 
-    return DOUBLE(DOUBLE, types.float64, types.intp), emit
+    return lanes(lanes, lanes.dtype, types.intp), emit
 
 
-@register_jitable
-def power(base: Any, exponent: Any) -> Any:
-    for i in range(WIDTH):
-        base = _put(base, _get(base, i) ** _get(exponent, i), i)
-    return base
+@register_jitable(forceinline=True)
+def gather(array: Any, places: Any) -> Any:
+    """The float64 at each lane's place in `array`."""
+    values = double(0.0)
+    for lane in range(WIDTH):
+        values = put(values, array[get(places, lane)], lane)
+    return values
 
 
-@register_jitable
-def uniform(stream: Any, trial: Any, member: Any, draw: Any) -> Any:
-    for i in range(WIDTH):
-        ids = int(_get(stream, i)), int(_get(trial, i)), int(_get(member, i))
-        draw = _put(draw, scalar_uniform(ids[0], ids[1], ids[2], int(_get(draw, i))), i)
-    return draw
+@register_jitable(forceinline=True)
+def scatter(array: Any, places: Any, values: Any) -> None:
+    for lane in range(WIDTH):
+        array[get(places, lane)] = get(values, lane)

@@ -41,27 +41,32 @@ def frame_matrices(kinds: tuple[Kind, ...]) -> tuple[Array, Array]:
 
 
 @numba.njit(cache=True)
-def locate(arrivals: Array, targets: Array, carry: Array, clock: Array, dt: float) -> Array:
-    """EVENT records from rows of (time, lane, synapse, two jumps); a target of -1 is skipped.
+def locate(
+    events: Any, targets: Array, carry: Array, clock: Array, dt: float, out: Array, count: int
+) -> int:
+    """Add EVENT records to the `count` in `out`, and return the new count.
 
-    `carry[k]` turns the jumps at step k of a frame into those of the stored rise and g.
+    A synapse whose target is -1 is skipped. `carry[k]` turns the jumps at step k of a frame into
+    those of the stored rise and g.
     """
-    events, count = np.empty(len(arrivals), EVENT), 0
-    for i in range(len(arrivals)):
-        time, lane, synapse = arrivals[i, 0], arrivals[i, 1], arrivals[i, 2]
-        first, second = arrivals[i, 3], arrivals[i, 4]
+    for i in range(len(events.times)):
+        time, target = events.times[i], targets[events.synapses[i]]
+        first, second = events.first_jumps[i], events.second_jumps[i]
+        if target < 0 or (first == 0 and second == 0):
+            continue
         # NEURON delivers an event at the first step that is no more than dt / 2 before it.
-        step = max(int(time / dt - 0.01), 0)
+        step = int(min(max(time / dt - 0.01, 0), len(clock)))
+        if step < len(clock):
+            step += time > clock[step] + dt / 2  # without a branch, as it is a toss-up
         while step < len(clock) and time > clock[step] + dt / 2:
             step += 1
-        target = targets[int(synapse)]
-        if step < len(clock) and target >= 0:
-            event, k = events[count], np.uint32(step) % np.uint32(len(carry))
-            event.step, event.target = step, target + int(lane)
+        if step < len(clock):
+            event, k = out[count], np.uint32(step) % np.uint32(len(carry))
+            event.step, event.target = step, target + events.lanes[i]
             event.rise = carry[k, 0, 0] * first + carry[k, 0, 1] * second
             event.g = carry[k, 1, 0] * first + carry[k, 1, 1] * second
             count += 1
-    return events[:count]
+    return count
 
 
 @numba.njit(cache=True)

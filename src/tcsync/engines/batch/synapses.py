@@ -16,42 +16,10 @@ from numpy.typing import NDArray
 from tcsync._simulator import hoc
 from tcsync.cells.mechanisms import describe
 from tcsync.cfg.config import SimConfig
-from tcsync.engines.batch.generated import import_source, indented
-from tcsync.engines.batch.modfile import ModFile, children, parse
+from tcsync.engines.batch.events import Receiver, receiver_code
+from tcsync.engines.batch.modfile import ModFile, parse
 from tcsync.engines.batch.translate import GENERATOR_PARTS, Code
 
-_EVENTS = """\
-from math import cos, exp, fabs, floor, log, sin, sqrt
-from math import pow as power
-
-import numba
-
-from tcsync.inputs.streams import uniform
-
-
-@numba.njit(cache=True, error_model="numpy")
-def events(constants, times, starts, lanes, pre, weights, delays, stream, trial, keys, stop, out):
-{constants}
-    n_pre, count = (len(starts) - 1) // lanes, 0
-    for lane in range(lanes):
-        for synapse in range(len(pre)):
-            row = lane * n_pre + pre[synapse]
-            if starts[row] == starts[row + 1]:
-                continue
-            m_t = 0.0
-{start}
-            for spike in range(starts[row], starts[row + 1]):
-                m_t, released = times[spike] + delays[synapse], False
-                if m_t > stop:
-                    break
-{body}
-                if released or {first} != 0.0 or {second} != 0.0:
-                    out[count, 0], out[count, 1], out[count, 2] = m_t, lane, synapse
-                    out[count, 3], out[count, 4], out[count, 5] = {first}, {second}, released
-                    count += 1
-    return count
-"""
-_KEYS = ("float(stream)", "float(trial + lane)", "float(keys[synapse])")
 _MATH = {
     name: getattr(math, name) for name in ("cos", "exp", "fabs", "floor", "log", "sin", "sqrt")
 }
@@ -69,18 +37,11 @@ class LinearSynapse:
     conductance: float
     drive: float
     to_rise_and_g: NDArray[np.float64]  # from the mod file's own two states
-    name: str
-    source: str
-    constants: NDArray[np.float64]
+    receiver: Receiver
 
     @property
     def kind(self) -> tuple[float, float, float, float]:
         return (self.rise_decay, self.decay, self.conductance, self.drive)
-
-    @property
-    def events(self) -> Any:
-        """Fills `out` with (time, lane, synapse, jump of each state, released) for each event."""
-        return import_source(self.name, self.source).events
 
 
 def global_values(mod: ModFile, cfg: SimConfig) -> dict[str, float]:
@@ -106,7 +67,7 @@ def _analyse(name: str, given: tuple[tuple[str, float], ...]) -> LinearSynapse:
         raise mod.refuse("is not a synapse with one or two states and a plain current")
     initial = Code(mod, lanes=False).initial()
     current, advance = Code(mod, lanes=False).current(), Code(mod, lanes=False).advance()
-    start, receive, arguments = _event_code(mod)
+    start, receive, arguments = receiver_code(mod)
     blocks = (initial, current, advance, start, receive)
     needs = set().union(*(code.needs for code in blocks))
     generators = {f"{g}__{part}" for g in mod.generators for part in GENERATOR_PARTS}
@@ -128,19 +89,9 @@ def _analyse(name: str, given: tuple[tuple[str, float], ...]) -> LinearSynapse:
     if any(values[state] for state in mod.states):
         raise mod.refuse("does not start at rest")
     coefficients = _measure(mod, current, advance, values)
-    constants = sorted((start.needs | receive.needs) - {"t", *mod.states, *arguments, *generators})
-    source = _event_source(mod, start, receive, arguments, constants, generators)
-    numbers = np.array([values.get(constant, 0.0) for constant in constants], float)
-    return LinearSynapse(*coefficients, name, source, numbers)
-
-
-def _event_code(mod: ModFile) -> tuple[Code, Code, list[str]]:
-    block = mod.blocks["NetReceiveBlock"]
-    start, body = Code(mod, lanes=False), block[-1]
-    for initial in children(body, "InitialBlock"):
-        start.run(initial[-1])
-    rest = tuple(part for part in body if part[0] != "InitialBlock")
-    return start, Code(mod, lanes=False).run(rest), [a[1] for a in children(block, "Argument")]
+    own = {"t", *mod.states, *arguments, *generators}
+    constants = {n: values.get(n, 0.0) for n in sorted((start.needs | receive.needs) - own)}
+    return LinearSynapse(*coefficients, Receiver(start, receive, arguments, constants))
 
 
 def _only_adds(node: Any, mod: ModFile) -> bool:
@@ -193,25 +144,3 @@ def _measure(
     # By Cayley and Hamilton, what g gains beyond its own decay falls off by the other eigenvalue.
     change = np.array([g @ (matrix - decay * np.eye(2)), g])
     return rise_decay, decay, conductance, drive, change
-
-
-def _event_source(
-    mod: ModFile,
-    start: Code,
-    receive: Code,
-    arguments: list[str],
-    constants: list[str],
-    generators: set[str],
-) -> str:
-    given = ["weights[synapse]", *(_KEYS if describe(mod.name).is_keyed_synapse else ())]
-    given += ["0.0"] * len(arguments)
-    first_lines = [f"m_{name} = {value}" for name, value in zip(arguments, given, strict=False)]
-    first_lines += [f"m_{name} = 0.0" for name in sorted(generators)]
-    first, second = [*(f"m_{state}" for state in mod.states), "0.0"][:2]
-    return _EVENTS.format(
-        constants=indented((f"m_{n} = constants[{i}]" for i, n in enumerate(constants)), 1),
-        start=indented(first_lines + start.lines, 3),
-        body=indented([f"m_{state} = 0.0" for state in mod.states] + receive.lines, 4),
-        first=first,
-        second=second,
-    )

@@ -1,7 +1,8 @@
 """NMODL statements to Python, for single numbers or for lanes.
 
 A variable x of the mod file becomes `m_x`. Calls are pasted in place. On lanes both sides of an
-`if` are computed, and each assignment keeps the old value where its condition fails.
+`if` are computed, and each assignment keeps the old value where its condition fails. A `WHILE`
+runs until its condition has failed in every lane.
 """
 
 import itertools
@@ -16,7 +17,8 @@ GENERATOR_PARTS = ("stream", "trial", "member", "draw")
 class Code:
     """The lines of one block of a mechanism, and what they need and change."""
 
-    def __init__(self, mod: ModFile, lanes: bool) -> None:
+    def __init__(self, mod: ModFile, lanes: bool, mask: str = "") -> None:
+        """`mask` names the lanes in which the block runs, if that is not all."""
         self.mod, self.lanes = mod, lanes
         self.lines: list[str] = []
         self.needs: set[str] = set()  # variables read before they are surely set
@@ -24,7 +26,7 @@ class Code:
         self._surely_set: set[str] = set()
         self._scope: dict[str, str] = {}  # local names and their Python names
         self._calling: list[str] = []
-        self._mask = ""
+        self._mask = mask
         self._depth = 0
         self._counter = itertools.count()
 
@@ -77,17 +79,28 @@ class Code:
                 self._call(parts[0], parts[1:])
         elif kind == "IfStatement":
             self._branch(parts[0], parts[1], parts[2:])
-        elif kind == "WhileStatement" and not self.lanes:
-            surely_set = set(self._surely_set)
-            self._emit("while True:")
-            self._depth += 1
-            self._emit(f"if not {self._condition(parts[0])}: break")
-            self.run(parts[1])
-            self._depth -= 1
-            self._surely_set = surely_set
+        elif kind == "WhileStatement":
+            self._loop(parts[0], parts[1])
         elif kind not in ("UnitState", "LineComment", "BlockComment"):
             raise self.mod.refuse(f"uses {kind}, which is not translated")
         return self
+
+    def _loop(self, test: Node, body: Node) -> None:
+        surely_set, outer = set(self._surely_set), self._mask
+        going = f"going_{next(self._counter)}"
+        if self.lanes:
+            self._emit(f"{going} = {outer or 'double(0.0) == 0.0'}")
+            self._mask = going
+        self._emit("while True:")
+        self._depth += 1
+        condition = self._condition(test)
+        if self.lanes:
+            self._emit(f"{going} = {going} & {condition}")
+            condition = f"any_lane({going})"
+        self._emit(f"if not {condition}: break")
+        self.run(body)
+        self._depth -= 1
+        self._surely_set, self._mask = surely_set, outer
 
     def _branch(self, test: Node, body: Node, others: list[Node]) -> None:
         condition, outer = f"when_{next(self._counter)}", self._mask
@@ -181,8 +194,8 @@ class Code:
             return f"({' * '.join([self._temporary(values[0])] * int(arguments[1]))})"
         if name == "pow":
             return f"power({values[0]}, {values[1]})"
-        if name == "net_event":
-            self._emit("released = True")
+        if name == "net_event" and self._mask:  # NET_RECEIVE always runs under a mask
+            self._emit(f"released = where({self._mask}, double(1.0), released)")
             return ""
         if name not in self.mod.routines or name in self._calling:
             raise self.mod.refuse(f"calls {name}, which is not translated")
@@ -200,9 +213,7 @@ class Code:
         parts = [f"{generator}__{part}" for part in GENERATOR_PARTS]
         if name == "random_uniform" and not arguments:
             ids = [self._read(part) for part in parts]
-            drawn = self._temporary(
-                f"uniform({', '.join(i if self.lanes else f'int({i})' for i in ids)})"
-            )
+            drawn = self._temporary(f"uniform({', '.join(ids)})")
             self._assign(parts[3], f"{ids[3]} + 1.0")
             return drawn
         if name not in ("random_setids", "random_setseq"):
