@@ -1,6 +1,6 @@
 """Choosing between the engines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from tcsync.engines import reference
 from tcsync.engines.batch import engine as batch
@@ -13,6 +13,13 @@ SIMULATORS: dict[str, Callable[..., Recording]] = {
     "neuron": reference.simulate,
     "batch": batch.simulate,
 }
+
+
+def simulate_sets(engine: str, networks: Iterable[Network], trials: range) -> Recording:
+    """The spikes of these trials in each set of one circuit, the set varying slower."""
+    if engine == "batch":
+        return batch.simulate_sets(networks, trials)
+    return Recording.join([reference.simulate(network, trials) for network in networks])
 
 
 def choose_engine(network: Network, wanted: str) -> tuple[str, str]:

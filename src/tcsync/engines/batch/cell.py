@@ -1,7 +1,7 @@
 """A population's cell rule, laid out in the arrays that the solver works on."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from tcsync.cells.compartments import root_of, spike_site
 from tcsync.cells.mechanisms import describe
 from tcsync.cfg.config import SimConfig
 from tcsync.engines.batch.channels import Channel, channel
-from tcsync.engines.batch.lanes import WIDTH, zero_rows
+from tcsync.engines.batch.lanes import zero_rows
 from tcsync.engines.batch.modfile import Unsupported
 from tcsync.engines.batch.solver import node_record
 from tcsync.engines.batch.synapses import global_values
@@ -125,6 +125,14 @@ def _neuron_default(name: str, ion: str) -> float:
     return float(getattr(section(0.5), name))
 
 
+class Share(NamedTuple):
+    """Some trials of one set, and their lanes in a block."""
+
+    network: Network
+    trials: range
+    lanes: range
+
+
 class Mechanisms:
     """The variables and the call table of one cell's mechanisms."""
 
@@ -133,6 +141,7 @@ class Mechanisms:
         rows: dict[tuple[Any, ...], int] = {}
         start: list[float] = []
         totals, self._trial_rows = set(), []
+        self._stream_rows: dict[int, tuple[str, str, str]] = {}  # to their point process
         tables: dict[str, tuple[list[list[float]], list[list[int]]]] = {}
         shared: dict[str, dict[str, float]] = {}
         for number, (node, each, values, label) in enumerate(layout.instances):
@@ -154,6 +163,8 @@ class Mechanisms:
                     totals.add(rows[key])
                 if name == "trial_key":
                     self._trial_rows.append(rows[key])
+                if name == "stream_key" and label and name in describe(mod.name).parameters:
+                    self._stream_rows[rows[key]] = (layout.cells.name, *label)
             scale = 1.0 if label else area * _US_PER_S_CM2_UM2
             constants = [scale, layout.offset, *(values.get(name, 0.0) for name in each.constants)]
             table = tables.setdefault(mod.name, ([], []))
@@ -176,10 +187,14 @@ class Mechanisms:
         ]
         self.calls = np.array(calls, np.int64).reshape(-1, 6)
 
-    def fresh_rows(self, first_trial: int) -> NDArray[np.float64]:
+    def fresh_rows(self, block: list[Share]) -> NDArray[np.float64]:
         rows = zero_rows(len(self._start), np.float64)
         rows[:] = self._start[:, None]
-        rows[self._trial_rows] += first_trial + np.arange(WIDTH)
+        for network, trials, lanes in block:
+            for row in self._trial_rows:
+                rows[row, lanes] += trials
+            for row, process in self._stream_rows.items():
+                rows[row, lanes] = network.point_process(*process)["stream_key"]
         return rows
 
 

@@ -81,7 +81,7 @@ def channel(name: str) -> Channel:
     keyed = {f"{generator}__stream" for generator in mod.generators}
     if keyed and not ("stream_key" in mod.parameters and keyed <= phases["initial"].changes):
         raise mod.refuse("draws random numbers without a stream_key")
-    varying = changes | set(mod.ion_of) | {"trial_key"}
+    varying = changes | set(mod.ion_of) | {"stream_key", "trial_key"}
     stored = sorted((needs & varying) | set(mod.ion_writes))
     constants = sorted(needs - varying - {"v", "t"})
     source = "".join(

@@ -57,7 +57,7 @@ class Events(NamedTuple):
     """
 
     times: Array
-    lanes: Array  # the trial's place in its block
+    trials: Array  # counted from the first one asked for
     synapses: Array
     first_jumps: Array  # of the mod file's two states
     second_jumps: Array
@@ -101,10 +101,10 @@ class Receiver:
             second=second,
         )
 
-    def events(self, projection: Projection, trains: Trials, block: range) -> Events:
-        """`trains` has a row for each trial of the block and presynaptic node."""
-        histories = _histories(trains.starts, len(block), projection.pre_ids)
-        lanes, synapses, _, bounds = histories
+    def events(self, projection: Projection, trains: Trials, wanted: range) -> Events:
+        """`trains` has a row for each wanted trial and presynaptic node."""
+        histories = _histories(trains.starts, len(wanted), projection.pre_ids)
+        trials, synapses, _, bounds = histories
         times, *places = _arrivals(histories, trains.times, projection.delays)
         effects = np.empty((3, len(times)))
         import_source(self._name, self._source).receive(
@@ -112,7 +112,7 @@ class Receiver:
             bounds[:-1],
             bounds[1:],
             synapses,
-            lanes + float(projection.first_trial + block.start),
+            trials + float(projection.first_trial + wanted.start),
             projection.weights,
             projection.stream,
             projection.keys.astype(float),
@@ -123,38 +123,38 @@ class Receiver:
 
 
 @numba.njit(cache=True)
-def _histories(starts: Array, trials: int, pre: Array) -> tuple[Array, Array, Array, Array]:
-    """The lane, synapse, first spike and first event of each history that is not empty.
+def _histories(starts: Array, n_trials: int, pre: Array) -> tuple[Array, Array, Array, Array]:
+    """The trial, synapse, first spike and first event of each history that is not empty.
 
     Empty ones fill up the last sixteen, and one more marks the end of the events.
     """
-    table = np.empty((4, trials * len(pre) + WIDTH), np.uint64)
-    lanes, synapses, spikes, events = table[0], table[1], table[2], table[3]
-    nodes = (len(starts) - 1) // trials
+    table = np.empty((4, n_trials * len(pre) + WIDTH), np.uint64)
+    trials, synapses, spikes, events = table[0], table[1], table[2], table[3]
+    nodes = (len(starts) - 1) // n_trials
     count = total = 0
-    for lane in range(trials):
+    for trial in range(n_trials):
         for synapse in range(len(pre)):
             # Overwriting an empty history is quicker than a branch that cannot be predicted.
-            row, at = np.uint64(lane * nodes + pre[synapse]), np.uint64(count)
-            lanes[at], synapses[at], spikes[at], events[at] = lane, synapse, starts[row], total
+            row, at = np.uint64(trial * nodes + pre[synapse]), np.uint64(count)
+            trials[at], synapses[at], spikes[at], events[at] = trial, synapse, starts[row], total
             size = starts[row + np.uint64(1)] - starts[row]
             count += size > 0
             total += size
     end = -(-count // WIDTH) * WIDTH
-    lanes[count:end], synapses[count:end], events[count : end + 1] = 0, 0, total
-    return lanes[:end], synapses[:end], spikes[:end], events[: end + 1]
+    trials[count:end], synapses[count:end], events[count : end + 1] = 0, 0, total
+    return trials[:end], synapses[:end], spikes[:end], events[: end + 1]
 
 
 @numba.njit(cache=True)
 def _arrivals(histories: Any, spike_times: Array, delays: Array) -> tuple[Array, Array, Array]:
-    """The time, lane and synapse of each event, and a spare time for idle lanes to work on."""
-    lanes, synapses, spikes, events = histories
+    """The time, trial and synapse of each event, and a spare time for idle lanes to work on."""
+    trials, synapses, spikes, events = histories
     times = np.zeros(np.int64(events[-1]) + 1)
-    own_lanes, own_synapses = np.empty(events[-1], np.uint32), np.empty(events[-1], np.uint32)
+    own_trials, own_synapses = np.empty(events[-1], np.uint32), np.empty(events[-1], np.uint32)
     history = np.uint64(0)
     for event in range(events[-1]):
         history += np.uint64(event == events[history + np.uint64(1)])
-        own_lanes[event], own_synapses[event] = lanes[history], synapses[history]
+        own_trials[event], own_synapses[event] = trials[history], synapses[history]
         spike = spikes[history] + event - events[history]
         times[event] = spike_times[spike] + delays[synapses[history]]
-    return times, own_lanes, own_synapses
+    return times, own_trials, own_synapses

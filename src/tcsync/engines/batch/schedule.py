@@ -62,7 +62,7 @@ def locate(
             step += 1
         if step < len(clock):
             event, k = out[count], np.uint32(step) % np.uint32(len(carry))
-            event.step, event.target = step, target + events.lanes[i]
+            event.step, event.target = step, target + events.trials[i]
             event.rise = carry[k, 0, 0] * first + carry[k, 0, 1] * second
             event.g = carry[k, 1, 0] * first + carry[k, 1, 1] * second
             count += 1

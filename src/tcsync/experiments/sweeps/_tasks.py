@@ -11,9 +11,8 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from tcsync.cfg.settings import SETTINGS
-from tcsync.engines.choice import SIMULATORS, choose_engine
+from tcsync.engines.choice import choose_engine, simulate_sets
 from tcsync.engines.fingerprint import fingerprint
-from tcsync.engines.recording import Recording
 from tcsync.errors import InputError, TcsyncError
 from tcsync.experiments.sweeps._store import Block, write_block
 from tcsync.model import Model
@@ -133,8 +132,7 @@ def simulate_block(task: Task) -> int:
             "An input file, a mod file or tcsync's code has changed since this work began, so "
             "it was stopped. Undo the change, or start again in a new Python process."
         )
-    simulate = SIMULATORS[task.engine]
-    recording = Recording.join([simulate(circuit.wire(index), trials) for index in sets])
+    recording = simulate_sets(task.engine, map(circuit.wire, sets), trials)
     spikes = {
         name: recording.spikes[population][cell :: cells.size]
         for population, cells in circuit.cells.items()
