@@ -1,10 +1,11 @@
 """Trials a second, beside plain NEURON, CoreNEURON and Arbor:  python benchmarks/speed.py j7
 
-It takes about ten minutes, and needs an idle machine and `make setup`. Times of tcsync are those
+It takes about twenty minutes, and needs an idle machine and `make setup`. Times of tcsync are those
 of the whole command, from Python's start to the last figure.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,7 +13,9 @@ import time
 from pathlib import Path
 
 MORPHOLOGY = sys.argv[1] if len(sys.argv) > 1 else "grown"
-SWEEP = ("synchrony=10:100:10", "rf_jitter=0:25:5", "sets=25")  # 45,000 trials
+ROUNDS = 5  # a shared machine drifts in speed, so everything is timed in turn, several times
+PLAIN, BATCH, TWO_WORKERS = "Plain NEURON", "tcsync, batch engine", "tcsync, two workers"
+SWEEP = ("synchrony=10:100:10", "rf_jitter=0:25:5")  # 1,800 trials for each set
 SMALL = ("synchrony=40,60,80,100", "sets=25")  # 3,000 trials
 TEN_TIMES_THE_SYNAPSES = (
     "popParams.excitatory.numCells=45000",
@@ -46,22 +49,32 @@ def sweep(*settings: str, workers: int = 1) -> tuple[float, float]:
     return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def one_round() -> dict[str, float]:
+    """Seconds for a trial. The ratios that matter most are between neighbours in time."""
+    seconds = {"CoreNEURON": rival("coreneuron"), "Arbor": rival("arbor")}
+    seconds["tcsync, NEURON engine"] = sweep("sets=5", "engine=neuron")[0] / 150
+    seconds[PLAIN] = rival("neuron")
+    seconds[BATCH] = sweep(*SWEEP, "sets=25")[0] / 45_000
+    seconds[TWO_WORKERS] = sweep(*SWEEP, "sets=25", workers=2)[0] / 45_000
+    return seconds
+
+
+def spread(values: list[float]) -> str:
+    return f"{statistics.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
+
+
 def main() -> None:
     sweep("synchrony=60")  # fills the caches of compiled code
-    # A shared machine drifts in speed, so the reference is timed on both sides of our sweep.
-    before, (ours, _), after = rival("neuron"), sweep(*SWEEP), rival("neuron")
-    plain = min(before, after)
-    print("| One core | ms a trial | Times plain NEURON |\n|---|---|---|")
-
-    def row(name: str, seconds: float) -> None:
-        print(f"| {name} | {1000 * seconds:.3g} | {plain / seconds:.3g} |", flush=True)
-
-    row("Plain NEURON", plain)
-    row("CoreNEURON", rival("coreneuron"))
-    row("Arbor", rival("arbor"))
-    row("tcsync, NEURON engine", sweep("sets=5", "engine=neuron")[0] / 150)
-    row("tcsync, batch engine", ours / 45_000)
-    print(f"\nTwo workers: {ours / sweep(*SWEEP, workers=2)[0]:.2f} times one.\n")
+    rounds = []
+    for number in range(ROUNDS):
+        print(f"Round {number + 1} of {ROUNDS} ...", file=sys.stderr, flush=True)
+        rounds.append(one_round())
+    print("| Median (range) | ms a trial | Times plain NEURON |\n|---|---|---|")
+    for name in rounds[0]:
+        times = spread([1000 * seconds[name] for seconds in rounds])
+        print(f"| {name} | {times} | {spread([s[PLAIN] / s[name] for s in rounds])} |")
+    print(f"\nTimes Arbor: {spread([s['Arbor'] / s[BATCH] for s in rounds])}")
+    print(f"Two workers, times one: {spread([s[BATCH] / s[TWO_WORKERS] for s in rounds])}\n")
 
     print("| Sweep | Seconds | Peak MB |\n|---|---|---|")
     for name, settings in {
@@ -72,6 +85,9 @@ def main() -> None:
         "ten times the synapses": (*SMALL, *TEN_TIMES_THE_SYNAPSES),
     }.items():
         print("| {} | {:.1f} | {:.0f} |".format(name, *sweep(*settings)), flush=True)
+    for workers in (1, 2):  # the size of the 2019 paper's figure 8
+        seconds, peak = sweep(*SWEEP, "sets=79", workers=workers)
+        print(f"| 142,200 trials, --workers {workers} | {seconds:.1f} | {peak:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

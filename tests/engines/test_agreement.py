@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter1d
 from tcsync import InputError, Model
 from tcsync.engines import reference
 from tcsync.engines.batch import engine as batch
+from tcsync.engines.recording import Recording
 
 
 def assert_same(model, trials):
@@ -84,6 +85,38 @@ def test_a_trial_does_not_depend_on_its_lane_or_its_neighbours():
         batch.simulate(network, range(21, 24), True),
     )
     np.testing.assert_array_equal(whole.potentials["stellate"][21:24], part.potentials["stellate"])
+
+
+SPARSE = {
+    "preConds": {"pop": "basket"},
+    "postConds": {"pop": "stellate"},
+    "synMech": "AMPA",
+    "weight": 0.02,
+    "probability": 0.5,
+    "sec": "dend_5",
+    "loc": 1,
+}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "trials", "most_events"),
+    [
+        ({"popParams.basket.numCells": 2, "rf_jitter": 5}, range(3, 10), 10**9),
+        ({"background": "conductances"}, range(2, 7), 10**9),  # each set has its own noise
+        ({"connParams.sparse": SPARSE}, range(5), 10**9),  # some sets lack the projection
+        ({"spike_jitter": 2}, range(4), 8000),  # three lanes
+    ],
+)
+def test_sets_that_share_blocks_fire_as_they_do_alone(monkeypatch, overrides, trials, most_events):
+    monkeypatch.setattr(batch, "MAX_EVENTS", most_events)
+    networks = [*map(Model(overrides, duration=250)._circuit().wire, range(8))]
+    assert len({len(n.projections) for n in networks}) == 1 + ("connParams.sparse" in overrides)
+    alone = Recording.join([batch.simulate(network, trials) for network in networks]).spikes
+    together = batch.simulate_sets(networks, trials).spikes
+    assert list(together) == list(alone)
+    for name, spikes in alone.items():
+        assert len(spikes.times)
+        assert [t.tolist() for t in together[name]] == [t.tolist() for t in spikes]
 
 
 def test_sharing_point_processes_leaves_neurons_spikes_as_they_are():

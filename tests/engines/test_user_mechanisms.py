@@ -24,6 +24,7 @@ PROCEDURE rates(v (mV)) {
     inf = 1 / (1 + exp((v - half) / 6))
     if (v < -80 && !(celsius < 0)) { tau = 5 } else if (v < -70) { tau = 12 } else { tau = 20 }
     if (v > 100) { }
+    WHILE (tau < -v / 4) { tau = tau * 1.5 }
     tau = tau / q10^((celsius - 30) / 10)
 }
 """
@@ -36,6 +37,32 @@ INITIAL { g = 0 }
 BREAKPOINT { SOLVE decay METHOD cnexp  i = CURRENT }
 DERIVATIVE decay { g' = -g / tau }
 NET_RECEIVE(w) { g = JUMP }
+"""
+DEPRESSING = """
+NEURON { POINT_PROCESS Depressing  NONSPECIFIC_CURRENT i }
+PARAMETER { tau = 3  recovery = 40 }
+ASSIGNED { v i }
+STATE { g }
+INITIAL { g = 0 }
+BREAKPOINT { SOLVE decay METHOD cnexp  i = g * v }
+DERIVATIVE decay { g' = -g / tau }
+NET_RECEIVE(w, ready, last, count) {
+    LOCAL left
+    INITIAL { ready = 1  last = 0  count = 0 }
+    count = count + 1
+    left = t - last
+    WHILE (left > 0) {
+        if (left > 10) {
+            ready = 1 - (1 - ready) * exp(-10 / recovery)
+        } else {
+            ready = 1 - (1 - ready) * exp(-left / recovery)
+        }
+        left = left - 10
+    }
+    g = g + w * ready^1.5 * log(1 + count)
+    ready = ready / 2
+    last = t
+}
 """
 SHORT = ("trials=2", "duration=200")
 
@@ -57,6 +84,17 @@ def test_a_new_channel_runs_on_both_engines_and_an_edit_to_it_is_never_stale(cli
         assert np.abs(ours - neurons).max() < 0.1
         means.append(ours.mean())
     assert means[1] > means[0] + 2
+
+
+def test_a_new_synapse_with_a_history_runs_on_both_engines(cli, tmp_path):
+    (tmp_path / "depressing.mod").write_text(DEPRESSING)
+    added = (f"mod_dir={tmp_path}", 'synMechParams.AMPA_LGN={"mod": "Depressing"}', "synchrony=9")
+    ours, neurons = (
+        potentials(cli, tmp_path / "run", *added, "background=none", f"engine={engine}")
+        for engine in ("batch", "neuron")
+    )
+    assert np.ptp(neurons[:, 1000:]) > 2
+    assert np.abs(ours - neurons).max() < 0.01
 
 
 def test_an_edit_to_our_own_synapse_reaches_the_batch_engine(cli, tmp_path):

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,6 +7,7 @@ from scipy import stats
 from tcsync import Model, Trials, write_trials
 from tcsync._simulator import hoc
 from tcsync.cells.mechanisms import load_mechanisms
+from tcsync.inputs import background
 from tcsync.inputs.background import Poisson
 from tcsync.inputs.streams import uniforms
 
@@ -32,6 +35,28 @@ def test_our_streams_are_neurons():
     for ids in np.random.default_rng(0).integers(0, 2**32, (20, 3)).tolist():
         synapse.rng.set_ids(*ids).set_seq(0)
         assert uniforms(*ids, np.arange(9)).tolist() == [synapse.rng.uniform() for _ in range(9)]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_poisson_trains_are_the_sums_of_their_own_intervals(seed):
+    random = np.random.default_rng(seed)
+    rate, dead, start, number = 10 ** random.uniform(0, 2), 2.0, 30.0, random.choice([3, 99])
+    members = random.integers(0, 2**32, 37)
+    trains = Poisson(rate, dead, start=start, number=number).trains(9, range(4, 7), members, 400)
+    for train, (trial, member) in zip(trains, itertools.product(range(4, 7), members), strict=True):
+        waits = -np.log(uniforms(9, trial, member, np.arange(number)))
+        times = start + np.cumsum(
+            [1000 / rate * waits[0], *dead + (1000 / rate - dead) * waits[1:]]
+        )
+        np.testing.assert_allclose(train, times[times < 400])
+
+
+def test_a_draw_with_too_little_room_still_counts_its_spikes():
+    def count(room):
+        shape = (0.0, 50.0, 0.0, 50.0, np.inf, 500.0)
+        return len(background._draw(9, np.arange(3), np.arange(20), room, *shape)[0])
+
+    assert count(5) == count(10_000) > 400
 
 
 def test_poisson_trains_have_their_rate_and_their_dead_time():

@@ -7,6 +7,7 @@ import pytest
 
 from tcsync import InputError, Model, TcsyncError, Trials
 from tcsync.experiments.sweeps import Variants, _points, _store, parallel_map, run_points
+from tcsync.experiments.sweeps._pool import Pool
 from tcsync.experiments.sweeps._store import Block
 from tcsync.experiments.sweeps._tasks import Task, check_point, simulate_block
 
@@ -73,6 +74,19 @@ def test_tasks_stay_small_however_large_the_point():
     for gap in (Block(range(3), range(7, 10**6)), Block(range(10**5), range(30))):
         sizes = [block.size for block in _points._split(gap, point, 10**9)]
         assert sum(sizes) == gap.size and max(sizes) <= 1200
+
+
+def test_the_last_tasks_are_shared_out(tmp_path):
+    models = Variants(Model(trials=16, sets=4), [{"seed": seed} for seed in range(3)])
+    with Pool(2) as pool, _points.planned(models, pool, False) as plan:
+        tasks = plan._tasks(tmp_path, list(plan._gaps(tmp_path)), 192)
+        assert [task.block.size for task in tasks] == [64, 64, 32, 32]
+        assert not pool._processes.started  # all this is less than one whole task
+
+
+def test_workers_start_while_the_points_of_a_long_sweep_are_checked():
+    with Pool(2) as pool, _points.planned([Model(sets=100)], pool, False):
+        assert len(pool._processes.started) == 2
 
 
 def test_a_damaged_file_is_redone(tmp_path, capsys):

@@ -7,7 +7,7 @@ import json
 import sys
 from pathlib import Path
 
-from tcsync._versions import package_versions
+from tcsync._versions import code_name, package_versions
 from tcsync.cells import compartments
 from tcsync.netparams.files import OUR_NETPARAMS
 from tcsync.netparams.network import Circuit
@@ -36,18 +36,34 @@ def fingerprint(circuit: Circuit) -> str:
             populations[name] = populations[name] | {"stimulus": entry}
     params = circuit.params | {"popParams": populations}
     content = (params, cfg.seed, cfg.dt, cfg.duration, sorted(cfg.hParams.items()), played)
-    text = json.dumps((content, circuit.used_mod_sources, _code_checksum()))
+    text = json.dumps((content, circuit.used_mod_sources, _code_name()))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 @functools.cache
-def _code_checksum() -> str:
+def _code_name() -> str:
+    return code_name(code_checksum(), package_versions())
+
+
+def code_checksum() -> str:
     """In a checkout, people edit the code that draws the inputs as freely as the dicts."""
     paths = [Path(compartments.__file__)]
     for package in _PACKAGES_THAT_DECIDE_SPIKES:
         paths += sorted(Path(sys.modules[package].__path__[0]).rglob("*.py"))
-    digest = hashlib.sha256(package_versions()["neuron"].encode())
-    for path in paths:
-        if path != OUR_NETPARAMS:  # like the cell rules, it acts through the netParams
-            digest.update(ast.dump(ast.parse(path.read_bytes())).encode())  # less comments
-    return digest.hexdigest()
+    # Like the cell rules, netParams.py acts through the netParams.
+    trees = [ast.parse(path.read_bytes()) for path in paths if path != OUR_NETPARAMS]
+    return hashlib.sha256(_outline(trees).encode()).hexdigest()
+
+
+def _outline(node: object) -> str:
+    """Code without its comments and layout. Unlike `ast.dump`, it is the same in every Python."""
+    if isinstance(node, list):
+        return f"[{','.join(map(_outline, node))}]"
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    if isinstance(node, ast.JoinedStr):  # Python 3.12 pads f-strings with empty texts
+        return f"f{_outline([part for part in node.values if _outline(part) != repr('')])}"
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    fields = (f"{name}={_outline(value)}" for name, value in ast.iter_fields(node) if value)
+    return f"{type(node).__name__}({','.join(fields)})"
