@@ -33,7 +33,7 @@ def stellate_rule(
     tree = load_morphology(morphology)
     regions = {"soma": soma, "axon": axon, "dend": dendrites}
     sections = _with_axon(tree)
-    lengths = {section.name: _length(section) for section in sections}
+    lengths = {section.name: section.length for section in sections}
     starts: dict[str, float] = {}  # path from the soma to the start of each section, um
     secs = {}
     for section in sections:
@@ -68,10 +68,6 @@ def _graded_resistance(distance_um: np.ndarray) -> np.ndarray:
     return RM_SOMA + (RM_TIPS - RM_SOMA) / (
         1 + np.exp((LEAK_HALF_UM - distance_um) / LEAK_SLOPE_UM)
     )
-
-
-def _length(section: Section) -> float:
-    return float(np.linalg.norm(np.diff(section.points[:, :3], axis=0), axis=1).sum())
 
 
 def _segments(section: Section, length_um: float, tree: Morphology) -> int:

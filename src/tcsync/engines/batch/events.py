@@ -35,10 +35,10 @@ def receive(constants, firsts, ends, synapses, trials, weights, stream, keys, ti
     first_jumps, second_jumps, releases = effects[0], effects[1], effects[2]
     for group in range(len(firsts) // WIDTH):
         event, end, synapse = load(firsts, group), load(ends, group), load(synapses, group)
-        active = event < end
+        active, spare = event < end, event * 0 + (len(times) - 1)
 {start}
         while any_lane(active):
-            place = where(active, event, event * 0 + (len(times) - 1))
+            place = where(active, event, spare)
             m_t, released = gather(times, place), double(0.0)
 {body}
             scatter(first_jumps, place, {first})

@@ -6,8 +6,8 @@ from tcsync.cfg import PRESETS
 from tcsync.experiments.papers._run import Run
 
 # CPU seconds of the batch engine on a 2-core cloud machine; a guide to within a factor of two.
-_STEP = 2e-3 / 3500
-_SET, _POINT = 0.01, 0.05
+_STEP = 1.3e-3 / 3500
+_SET, _POINT = 0.003, 0.05
 _LANES = 16
 _ACTIVE_DENDRITES, _SIMPLE_CELL = 20.0, 0.1
 
@@ -31,13 +31,12 @@ def cost_of(run: Run, counted: set[str]) -> Cost:
             if key in counted:
                 continue
             counted.add(key)
-            steps = (
-                -(-settings["trials"] // _LANES) * _LANES * settings["duration"] / settings["dt"]
-            )
+            own = settings["sets"] * settings["trials"]
+            steps = -(-own // _LANES) * _LANES * settings["duration"] / settings["dt"]
             if settings.get("cell") != "stellate":
                 steps *= _SIMPLE_CELL
             elif settings.get("active_dendrites"):
                 steps *= _ACTIVE_DENDRITES
-            trials += settings["sets"] * settings["trials"]
-            seconds += _POINT + settings["sets"] * (_SET + _STEP * steps)
+            trials += own
+            seconds += _POINT + settings["sets"] * _SET + _STEP * steps
     return Cost(trials, seconds)
