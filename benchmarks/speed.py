@@ -1,6 +1,6 @@
 """Trials a second, beside plain NEURON, CoreNEURON and Arbor:  python benchmarks/speed.py j7
 
-It takes about twenty minutes, and needs an idle machine and `make setup`. Times of tcsync are those
+It takes about 35 minutes, and needs an idle machine and `make setup`. Times of tcsync are those
 of the whole command, from Python's start to the last figure.
 """
 
@@ -11,11 +11,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 MORPHOLOGY = sys.argv[1] if len(sys.argv) > 1 else "grown"
 ROUNDS = 5  # a shared machine drifts in speed, so everything is timed in turn, several times
 PLAIN, BATCH, TWO_WORKERS = "Plain NEURON", "tcsync, batch engine", "tcsync, two workers"
-SWEEP = ("synchrony=10:100:10", "rf_jitter=0:25:5")  # 1,800 trials for each set
+GRID = ("synchrony=10:100:10", "rf_jitter=0:25:5")  # with 79 sets, as large as the 2019 figure 8
 SMALL = ("synchrony=40,60,80,100", "sets=25")  # 3,000 trials
 TEN_TIMES_THE_SYNAPSES = (
     "popParams.excitatory.numCells=45000",
@@ -35,8 +36,13 @@ def rival(name: str) -> float:
     return float(done.stdout.split()[-1])
 
 
-def sweep(*settings: str, workers: int = 1) -> tuple[float, float]:
-    """Seconds, and the peak memory of the largest process in MB."""
+class Used(NamedTuple):
+    seconds: float
+    cpu_seconds: float  # of the command and its workers
+    peak_mb: float  # of the largest process
+
+
+def sweep(*settings: str, workers: int = 1) -> Used:
     with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile() as log:
         command = [sys.executable, "-m", "tcsync", "sweep", f"morphology={MORPHOLOGY}", *settings]
         command += ["--workers", str(workers), "--out", out]
@@ -46,17 +52,19 @@ def sweep(*settings: str, workers: int = 1) -> tuple[float, float]:
         if status:
             log.seek(0)
             sys.exit(log.read().decode())
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Used(seconds, usage.ru_utime + usage.ru_stime, peak)
 
 
-def one_round() -> dict[str, float]:
-    """Seconds for a trial. The ratios that matter most are between neighbours in time."""
+def one_round() -> tuple[dict[str, float], float]:
+    """Seconds for a trial, and the cores that two workers kept busy."""
     seconds = {"CoreNEURON": rival("coreneuron"), "Arbor": rival("arbor")}
-    seconds["tcsync, NEURON engine"] = sweep("sets=5", "engine=neuron")[0] / 150
+    seconds["tcsync, NEURON engine"] = sweep("sets=5", "engine=neuron").seconds / 150
     seconds[PLAIN] = rival("neuron")
-    seconds[BATCH] = sweep(*SWEEP, "sets=25")[0] / 45_000
-    seconds[TWO_WORKERS] = sweep(*SWEEP, "sets=25", workers=2)[0] / 45_000
-    return seconds
+    one, two = (sweep(*GRID, "sets=79", workers=workers) for workers in (1, 2))
+    seconds[BATCH], seconds[TWO_WORKERS] = one.seconds / 142_200, two.seconds / 142_200
+    print(seconds, one, two, file=sys.stderr)
+    return seconds, two.cpu_seconds / two.seconds
 
 
 def spread(values: list[float]) -> str:
@@ -65,29 +73,32 @@ def spread(values: list[float]) -> str:
 
 def main() -> None:
     sweep("synchrony=60")  # fills the caches of compiled code
-    rounds = []
+    rounds, busy = [], []
     for number in range(ROUNDS):
         print(f"Round {number + 1} of {ROUNDS} ...", file=sys.stderr, flush=True)
-        rounds.append(one_round())
+        seconds, cores = one_round()
+        rounds.append(seconds)
+        busy.append(cores)
     print("| Median (range) | ms a trial | Times plain NEURON |\n|---|---|---|")
     for name in rounds[0]:
         times = spread([1000 * seconds[name] for seconds in rounds])
         print(f"| {name} | {times} | {spread([s[PLAIN] / s[name] for s in rounds])} |")
     print(f"\nTimes Arbor: {spread([s['Arbor'] / s[BATCH] for s in rounds])}")
-    print(f"Two workers, times one: {spread([s[BATCH] / s[TWO_WORKERS] for s in rounds])}\n")
+    print(f"Two workers, times one: {spread([s[BATCH] / s[TWO_WORKERS] for s in rounds])}")
+    print(f"Cores that two workers kept busy: {spread(busy)}\n")
 
     print("| Sweep | Seconds | Peak MB |\n|---|---|---|")
-    for name, settings in {
-        "30 trials, which is nearly all start-up": ("synchrony=60",),
-        "3,000 trials": SMALL,
-        "ten times the trials": (*SMALL, "trials=300"),
-        "ten times the duration": (*SMALL, "duration=3500"),
-        "ten times the synapses": (*SMALL, *TEN_TIMES_THE_SYNAPSES),
-    }.items():
-        print("| {} | {:.1f} | {:.0f} |".format(name, *sweep(*settings)), flush=True)
-    for workers in (1, 2):  # the size of the 2019 paper's figure 8
-        seconds, peak = sweep(*SWEEP, "sets=79", workers=workers)
-        print(f"| 142,200 trials, --workers {workers} | {seconds:.1f} | {peak:.0f} |", flush=True)
+    for name, settings, workers in (
+        ("30 trials, which is nearly all start-up", ("synchrony=60",), 1),
+        ("3,000 trials", SMALL, 1),
+        ("ten times the trials", (*SMALL, "trials=300"), 1),
+        ("ten times the duration", (*SMALL, "duration=3500"), 1),
+        ("ten times the synapses", (*SMALL, *TEN_TIMES_THE_SYNAPSES), 1),
+        ("45,000 trials", (*GRID, "sets=25"), 1),
+        ("45,000 trials on two workers", (*GRID, "sets=25"), 2),
+    ):
+        used = sweep(*settings, workers=workers)
+        print(f"| {name} | {used.seconds:.1f} | {used.peak_mb:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -112,7 +112,7 @@ def load_mechanisms(mod_dir: str = "") -> dict[str, str]:
                 f"This process has already loaded another version of the mechanism {name}, and "
                 "NEURON cannot unload it. Start Python again to use this one."
             )
-    ours = mod_sources()
+    ours = mod_sources() if mod_dir else sources
     new = {name: text for name, text in sources.items() if name not in _loaded}
     # Two libraries, so that adding a mod file does not compile all of ours again.
     for is_ours in (True, False):

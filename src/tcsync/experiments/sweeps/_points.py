@@ -25,6 +25,7 @@ from tcsync.experiments.sweeps._tasks import (
     check_point,
     simulate_block,
     unpack,
+    warm_up,
 )
 from tcsync.model import Model
 from tcsync.trials import Trials
@@ -134,7 +135,8 @@ class Plan:
         ) as advance:
             for index, (point, circuit) in self._pool.run(check_point, models, small=few):
                 if not points:
-                    self._pool.expect(len(models) * _tasks_in(point.wanted, point))
+                    tasks = len(models) * _tasks_in(point.wanted, point)
+                    self._pool.expect(tasks, warm_up, circuit)
                 shared = sources.setdefault(tuple(point.sources.items()), point.sources)
                 settings = {sys.intern(name): value for name, value in point.settings.items()}
                 points[index] = dataclasses.replace(point, sources=shared, settings=settings)

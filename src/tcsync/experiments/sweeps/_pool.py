@@ -37,10 +37,10 @@ class Pool:
             return enumerate(map(function, items))
         return self._processes.run(function, items)
 
-    def expect(self, tasks: float) -> None:
+    def expect(self, tasks: float, warm_up: Callable[[Item], object], item: Item) -> None:
         """Start the workers that so many tasks will need, while this process is still busy."""
         if not self._ranks and self.size > 1 and tasks > 1:
-            self._processes.start(math.ceil(tasks))
+            self._processes.start(math.ceil(tasks), warm_up, item)
 
     def __enter__(self) -> "Pool":
         return self

@@ -22,6 +22,7 @@ from tcsync.errors import TcsyncError
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_TASK, _WARM_UP = b"t", b"w"  # the first byte of a message; only a task is answered
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
     f"from {__name__} import serve; serve(int(sys.argv.pop()))"
@@ -39,23 +40,20 @@ class Processes:
         """The number of each item and its result, in the order in which they finish."""
         busy: dict[Any, int] = {}
         for index, item in enumerate(items):
-            task = pickle.dumps((function, item))
+            task = _TASK + pickle.dumps((function, item))
             if len(busy) == self.size:
                 yield self._next_result(busy)
             worker = next((idle for idle in self.started if idle not in busy), None)
             worker = worker or self._start()
-            try:
-                worker.send_bytes(task)
-            except OSError:
-                raise self._death(worker) from None
+            self._send(worker, task)
             busy[worker] = index
         while busy:
             yield self._next_result(busy)
 
-    def start(self, count: int) -> None:
-        """Have `count` workers do their imports now, ahead of the work."""
+    def start(self, count: int, warm_up: Callable, item: Any) -> None:
+        """Start `count` workers ahead of the work. Each calls `warm_up(item)` and tells nobody."""
         while len(self.started) < min(count, self.size):
-            self._start()
+            self._send(self._start(), _WARM_UP + pickle.dumps((warm_up, item)))
 
     def close(self) -> None:
         for process in self.started.values():
@@ -77,6 +75,12 @@ class Processes:
                 start_new_session=True,  # Ctrl-C reaches only the parent, which stops them
             )
         return ours
+
+    def _send(self, worker: Connection, task: bytes) -> None:
+        try:
+            worker.send_bytes(task)
+        except OSError:
+            raise self._death(worker) from None
 
     def _next_result(self, busy: dict[Any, int]) -> tuple[int, Any]:
         worker: Any = wait(list(busy))[0]
@@ -104,7 +108,10 @@ def serve(descriptor: int) -> None:
     connection = Connection(descriptor)
     try:
         while True:
-            connection.send_bytes(_answer(connection.recv_bytes()))
+            message = connection.recv_bytes()
+            answer = _answer(message[1:])
+            if message[:1] == _TASK:
+                connection.send_bytes(answer)
     except (EOFError, OSError):
         os._exit(0)
 

@@ -124,6 +124,11 @@ def unpack(circuit: bytes) -> Circuit:
     return Circuit(*pickle.loads(zlib.decompress(circuit)))
 
 
+def warm_up(circuit: bytes) -> None:
+    """Load NEURON and numba, and fill the caches that the first task would have to."""
+    fingerprint(unpack(circuit))
+
+
 def simulate_block(task: Task) -> int:
     """Simulate and store a block, and return its number of trials."""
     circuit, (sets, trials) = unpack(task.circuit), task.block
