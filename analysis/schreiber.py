@@ -7,6 +7,7 @@ import numpy as np
 from tcsync.analysis._trains import Floats, Integers, Trains, Window, as_trials, positive
 
 _DIRECT_SPIKES = 300  # up to here the sum over all pairs of spikes is the quicker way
+_BATCH_SPIKES = 200_000  # smoothed at once; the grid takes up to 200 bytes for each
 _STEP = 0.5  # grid step in σ: sums of Gaussians on this grid equal their integrals to 1e-16
 _REACH = 12  # grid steps on each side of a spike: 6σ
 
@@ -35,13 +36,20 @@ def reliability(trains: Trains, window: Window = None, sigma: float = 3.0) -> fl
         total = scale @ products @ scale
     else:
         # The sum over all pairs of trials is the squared norm of the sum of the unit trains.
-        scale = _squared_norms(times, np.ones(len(times)), first) ** -0.5
+        scale = _squared_trial_norms(times, first) ** -0.5
         order = np.argsort(times)
         total = _squared_norms(times[order], np.repeat(scale, counts)[order], first[:1])[0]
     between_trials = float(total) - len(first)
     if between_trials < 1e-12 * len(first):  # rounding error of the subtraction
         return 0.0
     return min(between_trials / (n_trials * (n_trials - 1)), 1.0)
+
+
+def _squared_trial_norms(times: Floats, first: Integers) -> Floats:
+    batches = np.split(first, np.flatnonzero(np.diff(first // _BATCH_SPIKES)) + 1)
+    spikes = np.split(times, [batch[0] for batch in batches[1:]])
+    pairs = zip(spikes, batches, strict=True)
+    return np.concatenate([_squared_norms(t, np.ones(len(t)), own - own[0]) for t, own in pairs])
 
 
 def _squared_norms(times: Floats, weights: Floats, first: Integers) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tcsync import analysis
+from tcsync.analysis import schreiber
 from tcsync.errors import InputError
 from tcsync.trials import Trials
 
@@ -47,6 +48,15 @@ def test_recordings_match_an_independent_time_grid(data_dir, name, expected):
 def test_reliability_equals_its_definition_on_untidy_trains(spikes, length):
     rng = np.random.default_rng(spikes)
     trains = [rng.uniform(-length, length, rng.poisson(spikes)).round() for _ in range(15)] + [[]]
+    assert analysis.reliability(trains) == pytest.approx(pairwise_reliability(trains), abs=1e-9)
+
+
+@pytest.mark.parametrize("batch", [1, 100])
+def test_reliability_of_a_set_too_large_to_smooth_at_once(monkeypatch, batch):
+    monkeypatch.setattr(schreiber, "_BATCH_SPIKES", batch)
+    rng = np.random.default_rng(0)
+    trains = [rng.uniform(0, 300, count) for count in rng.choice([0, 1, 30, 150], 20)]
+    assert sum(map(len, trains)) > schreiber._DIRECT_SPIKES
     assert analysis.reliability(trains) == pytest.approx(pairwise_reliability(trains), abs=1e-9)
 
 

@@ -87,6 +87,7 @@ def _write_and_measure(file: _SpikeFile) -> NDArray[np.float64]:
     sets = list(stored_sets(file.folder / STORE, file.point, file.sets))
     joined = {name: Trials.join([cells[name] for cells in sets]) for name in sets[0]}
     write_trials(file.folder / SPIKES / file.name, joined)
+    del joined  # measuring a large set needs the memory
     rows = (measures(cells[file.point.measured], file.point.window) for cells in sets)
     return np.array([list(row.values()) for row in rows])
 
