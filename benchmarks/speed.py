@@ -63,7 +63,6 @@ def one_round() -> tuple[dict[str, float], float]:
     seconds[PLAIN] = rival("neuron")
     one, two = (sweep(*GRID, "sets=79", workers=workers) for workers in (1, 2))
     seconds[BATCH], seconds[TWO_WORKERS] = one.seconds / 142_200, two.seconds / 142_200
-    print(seconds, one, two, file=sys.stderr)
     return seconds, two.cpu_seconds / two.seconds
 
 
