@@ -31,7 +31,7 @@ _JITTER_STEPS = np.array([0, 1, 2, 4, 6, 8, 10, 13, 16]) / 16
 _ALWAYS_PLAYED_MS = 250.0  # so that a narrower window reuses the simulations
 _BUDGET_S = 33_000  # of simulated time, which sets the default number of wirings
 _FEWEST_WIRINGS, _MOST_WIRINGS, _QUICK_WIRINGS = 3, 12, 4
-_COST = 0.0045  # seconds of one core for each simulated second, on the batch engine
+_COST = 0.005  # seconds of one core for each simulated second, on the batch engine
 _CHECKS = {
     "max_synchrony": Setting("", None, int, 32, LGN_SITES),
     "max_rf_jitter": Setting("", None, float, 4, 100),
