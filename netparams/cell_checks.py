@@ -91,7 +91,9 @@ def _check_geometry(geom: Any, where: str) -> int:
             raise InputError(f"{where}.pt3d needs diameters above 0 and a length above 0.")
     elif not {"L", "diam"} <= geom.keys():
         raise InputError(f"{where} needs pt3d, or both L and diam.")
-    return whole(geom.get("nseg", 1), f"{where}.nseg", 1, 32_767)
+    if "nseg" in geom:  # NEURON takes 9 but not 9.0
+        geom["nseg"] = whole(geom["nseg"], f"{where}.nseg", 1, 32_767)
+    return geom.get("nseg", 1)
 
 
 def _check_tree(secs: dict[str, Any], where: str) -> None:

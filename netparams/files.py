@@ -36,7 +36,7 @@ class Recipe:
         if not isinstance(plain(source), str):
             return cls("netParams", fixed=from_netparams(source))
         path = Path(source).absolute()
-        if path.suffix == ".json":
+        if path.suffix.lower() == ".json":
             content = _read_json(path)
             return cls(
                 str(path), fixed=from_netparams(content.get("net", {}).get("params", content))
@@ -58,7 +58,7 @@ class Recipe:
 def read_cfg(path: PathLike) -> SimConfig:
     """A cfg from a script, or from the JSON that NetPyNE's Batch writes."""
     path = Path(path).absolute()
-    if path.suffix == ".json":
+    if path.suffix.lower() == ".json":
         content = _read_json(path)
         return copy_of(content.get("simConfig", content))
     return copy_of(_execute(_read_script(path), path, "cfg"))

@@ -1,6 +1,8 @@
 """An edit of each kind of dict has its effect, and a faulty one is refused by name."""
 
+import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -190,3 +192,12 @@ def test_what_netpyne_would_take_but_we_would_ignore_is_refused():
             model.run()
     with pytest.raises(InputError, match="synchrony would have no effect"):
         Model(netParams=Model().netParams, synchrony=3)
+
+
+@pytest.mark.parametrize("engine", ["batch", "neuron"])
+def test_json_as_other_programs_save_it_gives_the_same_spikes(tmp_path, engine):
+    clean = Path(__file__).parents[1] / "sweeps" / "stored" / "netParams.json"
+    saved = tmp_path / "PARAMS.JSON"
+    saved.write_text(json.dumps(json.loads(clean.read_text(), parse_int=float)))
+    spikes = [Model(netParams=path, trials=2).run(engine=engine).trials for path in (clean, saved)]
+    assert len(spikes[0].times) and spikes[0].times.tolist() == spikes[1].times.tolist()
