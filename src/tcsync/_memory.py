@@ -9,7 +9,7 @@ import gc
 def collect_garbage_rarely() -> None:
     """For our own processes only: a command, or a worker.
 
-    NetPyNE and numba import half a million objects. By default Python searches them all for
+    NetPyNE and numba import some 300,000 objects. By default Python searches them all for
     cycles again and again, and once more at exit, which takes seconds.
     """
     gc.set_threshold(50_000)
