@@ -150,7 +150,7 @@ def test_random_trials_survive_every_dialect(read):
         (b"PK\x03\x04...", "Save the spikes as CSV"),
         (b"\x01\x00\x00\x00\x00\x02\x03\x04", "not a text file"),
         (codecs.BOM_UTF16_LE + ROWS.encode("utf-16-le")[:-1], "truncated"),
-        (gzip.compress(ROWS.encode())[:-9], "truncated"),
+        (gzip.compress(ROWS.encode(), mtime=0)[:-9], "truncated"),
     ],
 )
 def test_faults_and_ambiguities_are_named(read, content, message):
