@@ -8,7 +8,7 @@ _PACKAGES = ("tcsync", "neuron", "netpyne", "numba", "numpy", "h5py")
 # The simulation code with this checksum gives the same spikes as the code that first stored
 # trials, so it files its own under the same name. Whoever changes that code and keeps the spikes
 # updates this checksum; tests/sweeps/test_stored_folder.py prints it.
-SAME_SPIKES_CODE = "5dd9ace700cb9cbdbdb6b641a352dbe2fde802809d993c1e80c14ecf9ca42213"
+SAME_SPIKES_CODE = "204bd0a0d00acaf561ea5531702a6fcd1191849a4cabdb9cc8f32906a086747f"
 # That first name depended on the versions of Python and NEURON.
 _FIRST_CODE_NAMES = {
     ("3.11", "9.0.2"): "a0586d115506be3d6b6abd784a3d10ad7e3cce4325222a166dd864b1b07b4cde",

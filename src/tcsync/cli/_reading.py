@@ -52,6 +52,10 @@ TrialColumn = Annotated[str | None, _option("NAME|N", "A table's column of trial
 Decimal = Annotated[str | None, _option(".|,", "The decimal mark of a text file.")]
 
 
+def is_file_or_run(source: str) -> bool:
+    return Path(source).is_file() or (Path(source) / "spikes.h5").is_file()
+
+
 @dataclasses.dataclass(frozen=True)
 class Reading:
     """The keyword arguments of `read_trials`."""
@@ -87,7 +91,7 @@ class Reading:
         from tcsync.spikefiles import read_trials
 
         given = {key: value for key, value in vars(self).items() if value is not None}
-        if Path(source).is_file() or (Path(source) / "spikes.h5").is_file():
+        if is_file_or_run(source):
             return read_trials(source, **given)
 
         from tcsync.inputs.library import NAMES, named_trials

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tcsync.cli._model import parse_assignments
-from tcsync.cli._reading import Reading, with_reading_options
+from tcsync.cli._reading import Reading, is_file_or_run, with_reading_options
 from tcsync.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def _load(reading: Reading, source: str) -> "Trials":
     """A name stands for a ganglion cell here, and for a relay cell in every other command."""
     from tcsync.inputs.retina import NAMES, retinal_trials
 
-    if Path(source).is_file() or (Path(source) / "spikes.h5").is_file():
+    if is_file_or_run(source):
         return reading.load(source)
     if source not in NAMES:
         raise InputError(f"{source} is not a spike file. Give one, or one of {', '.join(NAMES)}.")

@@ -29,6 +29,7 @@ _ROUNDER = 1.5 * _WHOLE + _EXPONENT_BIAS  # and adding this, n as the exponent f
 _LN2 = math.log(2)
 _LN2_HEAD, _LN2_TAIL = 0.693145751953125, 1.4286068203094173e-06  # n times the head is exact
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_SHORT_EXP_SERIES = _EXP_SERIES[-9:]
 _ATANH_SERIES = tuple(1 / n for n in range(21, 0, -2))
 
 
@@ -81,9 +82,7 @@ def _halvings(x: Any) -> tuple[Any, Any, Any]:
 def exp(x: Any) -> Any:
     """To 3e-10, and far better near 0, where rate functions subtract 1 from it."""
     x, n, two_to_the_n = _halvings(x)
-    r = x - n * _LN2
-    tail = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320))))
-    return (1.0 + r * (1.0 + r * (0.5 + r * (1 / 6 + r * tail)))) * two_to_the_n
+    return _polynomial(_SHORT_EXP_SERIES, x - n * _LN2) * two_to_the_n
 
 
 @inlined

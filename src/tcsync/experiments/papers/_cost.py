@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from tcsync.cfg import PRESETS
+from tcsync.engines.batch.lanes import WIDTH
 from tcsync.experiments.papers._run import Run
 
 # CPU seconds of the batch engine on a 2-core cloud machine; a guide to within a factor of two.
 _STEP = 1.3e-3 / 3500
 _SET, _POINT = 0.003, 0.05
-_LANES = 16
 _ACTIVE_DENDRITES, _SIMPLE_CELL = 20.0, 0.1
 
 
@@ -32,7 +32,7 @@ def cost_of(run: Run, counted: set[str]) -> Cost:
                 continue
             counted.add(key)
             own = settings["sets"] * settings["trials"]
-            steps = -(-own // _LANES) * _LANES * settings["duration"] / settings["dt"]
+            steps = -(-own // WIDTH) * WIDTH * settings["duration"] / settings["dt"]
             if settings.get("cell") != "stellate":
                 steps *= _SIMPLE_CELL
             elif settings.get("active_dendrites"):
