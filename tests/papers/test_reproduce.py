@@ -67,21 +67,23 @@ def test_the_scorecard_keeps_the_kinds_apart_and_shows_two_sets(tmp_path):
     claims = [
         between("predicted", "weak", weak, high=1),
         *fitted(between("seen", "strong", weak, low=1)),
+        between("again", "weak", weak, high=1).uncounted("It is here twice."),
         between("ours", "our own check", weak, high=1),
     ]
     both = replace(OWN, claims=claims)
     reproduce(both, tmp_path / "old", **SMALL)
     done = reproduce(both, tmp_path / "new", parameters="fitted", beside=tmp_path / "old", **SMALL)
-    assert list(done.scorecard.kind) == ["prediction", "fitted", "check"]
-    assert list(done.scorecard.reproduced) == [True, False, True]
-    assert list(done.scorecard.beside_reproduced) == [False, True, False]
+    assert list(done.scorecard.kind) == ["prediction", "fitted", "uncounted", "check"]
+    assert list(done.scorecard.reproduced) == [True, False, True, True]
+    assert list(done.scorecard.beside_reproduced) == [False, True, False, False]
     assert done.headline == (
         "1 of 1 predictions hold with parameters=fitted; "
         "0 of 1 predictions hold with parameters=calibrated"
     )
     parts = (tmp_path / "new/scorecard.md").read_text().split("\n## ")
     assert done.headline in parts[0]
-    assert all(f"| {c.what} |" in part for c, part in zip(claims, parts[1:4], strict=True))
+    cells = ["predicted", "seen", "again. *It is here twice.*", "ours"]
+    assert all(f"| {cell} |" in part for cell, part in zip(cells, parts[1:5], strict=True))
     with pytest.raises(InputError, match="no readable reproduction"):
         reproduce(both, tmp_path / "new", beside=tmp_path, **SMALL)
 

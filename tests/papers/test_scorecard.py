@@ -3,15 +3,16 @@
 import pytest
 
 from tcsync import Model
-from tcsync.experiments.papers._audit import FINDINGS, UNCOUNTED, names_row
+from tcsync.experiments.papers._findings import FINDINGS, is_named
+from tcsync.experiments.papers._overview import write_overview
 from tcsync.experiments.papers._registry import experiments
-from tcsync.experiments.papers._scorecard import headline, scorecard_of, write_overview
+from tcsync.experiments.papers._scorecard import Scorecard
 
 ROWS = [(name, claim) for name, one in experiments().items() for claim in one.claims]
 
 
 def record(met, lgn):
-    """As a release stored it, with no word of the audit; `met` says which rows hold."""
+    """As a release stored it, with no row's reason; `met` says which rows hold."""
 
     def done(name):
         claims = [
@@ -26,15 +27,15 @@ def record(met, lgn):
     return {"quick": False, "settings": {}, "v1": None, "experiments": {n: done(n) for n in names}}
 
 
-def test_the_audit_names_only_rows_that_exist():
+def test_the_findings_name_only_rows_that_exist():
     named = [name for paper in FINDINGS.values() for names in paper.values() for name in names]
-    for name in [*UNCOUNTED, *named]:
-        assert any(names_row(name, experiment, claim.what) for experiment, claim in ROWS), name
+    for name in named:
+        assert any(is_named(experiment, claim.what, [name]) for experiment, claim in ROWS), name
 
 
 def test_rows_that_could_not_fail_are_not_counted():
-    old = record(lambda what: True, "surrogate")
-    table = scorecard_of(old)
+    old = Scorecard(record(lambda what: True, "surrogate"))
+    table = old.table()
     assert list(table.query("experiment == 'wang2019-fig5'").kind) == [
         "uncounted", "prediction", "prediction",
     ]  # fmt: skip
@@ -42,7 +43,7 @@ def test_rows_that_could_not_fail_are_not_counted():
     assert table.query("kind == 'prediction'").about.value_counts().to_dict() == {
         "direction": 4, "number": 2,
     }  # fmt: skip
-    assert headline(old) == "6 of 6 predictions hold with parameters=calibrated"
+    assert old.headline() == "6 of 6 predictions hold with parameters=calibrated"
 
 
 def test_the_page_leads_with_the_findings_and_names_both_inputs(tmp_path):
@@ -54,6 +55,14 @@ def test_the_page_leads_with_the_findings_and_names_both_inputs(tmp_path):
     assert "if its input repeats | yes | no | other rows too |" in lead
     assert "unlike one source" not in lead  # its experiment was not run
     assert "fitted has surrogate-2019; parameters=calibrated has usrey-002" in rest
+    assert "differ in size" not in rest
+
+
+def test_a_quick_folder_beside_a_full_one_is_said_to_be_quick(tmp_path):
+    full = record(lambda what: True, "surrogate")
+    write_overview(tmp_path, full | {"beside": full | {"quick": True}})
+    for name in ("scorecard.md", "index.html"):
+        assert "the other settings has the quick version" in (tmp_path / name).read_text()
 
 
 def test_the_basket_cell_of_the_fitted_thesis_is_as_silent_as_the_scorecard_says():

@@ -12,8 +12,8 @@ from tcsync.experiments.papers._claims import (
 from tcsync.experiments.papers._cost import costs as costs
 from tcsync.experiments.papers._grid import EACH_CELL, FLICKER, GRATING, Grid
 from tcsync.experiments.papers._panels import Curves, HeatMap, Mark, panels
+from tcsync.experiments.papers._registry import choose as choose
 from tcsync.experiments.papers._reproduce import Reproduction, reproduce
-from tcsync.experiments.papers._reproduce import choose as choose
 from tcsync.experiments.papers._results import Results
 from tcsync.experiments.papers._run import Experiment, Run
 

@@ -15,6 +15,8 @@ Pairs = Callable[[Results], Mapping[Any, tuple[np.ndarray, np.ndarray]]]
 
 #: As the `published` text of a claim, these make it a check of our own.
 OWN_CHECKS = ("our own check", "none; our prediction")
+#: A reason for `Claim.uncounted`.
+BY_CONSTRUCTION = "It follows from how we build the input."
 
 
 class Outcome(NamedTuple):
@@ -44,6 +46,7 @@ class Claim:
         judge: gives the `Outcome` of some results.
         calibrated: a calibration had this as its target.
         fitted: a fit may see this. Like a calibrated one, it is never counted as a prediction.
+        reason: why it is no prediction, though no fit saw it. See `uncounted`.
     """
 
     what: str
@@ -52,6 +55,18 @@ class Claim:
     judge: Callable[[Results], Outcome]
     calibrated: bool = False
     fitted: bool = False
+    reason: str = ""
+
+    def uncounted(self, reason: str) -> "Claim":
+        """A copy that the scorecard counts as no prediction, because it could hardly have failed.
+
+        That is so if a value was chosen with it in view, if it follows from a fitted row or from
+        how an input is built, or if another row has the same number.
+
+        Args:
+            reason: a sentence that says why, to show beside the row.
+        """
+        return replace(self, reason=reason)
 
 
 def fitted(*claims: Claim) -> list[Claim]:

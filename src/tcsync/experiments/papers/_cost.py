@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from tcsync.cfg.presets import CIRCUITS, PRESETS
 from tcsync.engines.batch.lanes import WIDTH
 from tcsync.experiments.papers._models import base_model, model_for
-from tcsync.experiments.papers._reproduce import choose
+from tcsync.experiments.papers._registry import choose
 from tcsync.experiments.papers._run import Run
 
 # CPU seconds of the batch engine on a 2-core cloud machine; a guide to within a factor of two.

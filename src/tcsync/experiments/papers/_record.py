@@ -13,12 +13,10 @@ from tcsync.errors import InputError
 from tcsync.experiments.papers._models import model_for, model_settings
 from tcsync.experiments.papers._registry import experiments
 from tcsync.experiments.papers._run import Run
-from tcsync.experiments.papers._scorecard import scorecard_of
+from tcsync.experiments.papers._scorecard import Record, Scorecard
 from tcsync.experiments.runner import OutputFolder, Runner, Variants
 from tcsync.model import Model
 from tcsync.trials import Trials
-
-Record = dict[str, Any]
 
 MARKER, FORMAT, VERSION = "reproduction.json", "tcsync-reproduction", 1
 _CHANGED = "before the model, its input files or tcsync's code changed"
@@ -27,7 +25,7 @@ _MOST_SAMPLED = 12  # of an experiment's models
 
 def reproduction_folder(path: PathLike) -> OutputFolder:
     def is_whole(record: Record) -> bool:
-        scorecard_of(record)
+        Scorecard(record).table()
         return record.keys() >= {"quick", "settings", "v1", "fingerprint"}
 
     return OutputFolder(path, MARKER, FORMAT, VERSION, is_whole)

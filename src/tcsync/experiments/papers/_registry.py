@@ -3,10 +3,14 @@
 import functools
 import importlib
 import pkgutil
+from collections.abc import Sequence
 from pathlib import Path
 
 from tcsync.cfg.presets import CIRCUITS
+from tcsync.errors import InputError, unknown
 from tcsync.experiments.papers._run import Experiment
+
+Wanted = str | Experiment | Sequence[str | Experiment]
 
 _ORDER = ("wang2019_input", "wang2019_sourcing", "wang2019", "wang2010", "thesis", "robustness")
 
@@ -34,3 +38,20 @@ def group(name: str) -> list[str]:
     return [
         key for key, preset in presets.items() if name == (preset if preset in CIRCUITS else "all")
     ]
+
+
+def choose(wanted: Wanted) -> list[Experiment]:
+    """The experiments that these names stand for, each once."""
+    known, chosen = experiments(), []
+    for entry in [wanted] if isinstance(wanted, str | Experiment) else wanted:
+        if isinstance(entry, Experiment):
+            chosen.append(entry)
+        elif entry in ("all", *CIRCUITS):
+            chosen += [known[name] for name in group(entry)]
+        elif entry in known:
+            chosen.append(known[entry])
+        else:
+            raise unknown("experiment", entry, [*known, "all", *CIRCUITS])
+    if not chosen:
+        raise InputError("Name at least one experiment, or all.")
+    return list({experiment.name: experiment for experiment in chosen}.values())

@@ -2,7 +2,7 @@
 
 import contextlib
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,26 +14,24 @@ from tcsync.analysis.figures import GREY, escape_label, save_figure
 from tcsync.analysis.tables import write_csv
 from tcsync.cfg.presets import CIRCUITS
 from tcsync.circuit.editing import plain
-from tcsync.errors import InputError, unknown
+from tcsync.errors import InputError
 from tcsync.experiments.papers._models import FILES, base_model, model_for, model_settings
+from tcsync.experiments.papers._overview import QUICK, write_overview
 from tcsync.experiments.papers._record import (
-    Record,
     open_record,
     read_other,
     reproduction_folder,
     sample_of_models,
 )
-from tcsync.experiments.papers._registry import experiments, group
+from tcsync.experiments.papers._registry import Wanted, choose, experiments
 from tcsync.experiments.papers._results import Results
-from tcsync.experiments.papers._run import Experiment, Run
-from tcsync.experiments.papers._scorecard import QUICK, headline, scorecard_of, write_overview
+from tcsync.experiments.papers._run import Run
+from tcsync.experiments.papers._scorecard import Record, Scorecard
 from tcsync.experiments.runner import OutputFolder, Runner, Variants
 from tcsync.spikefiles import read_trials
 from tcsync.trials import Trials
 
 V1_SET = 30  # trials; d_M needs five sets for a covariance of four measures
-
-Wanted = str | Experiment | Sequence[str | Experiment]
 
 
 @dataclass(frozen=True)
@@ -117,7 +115,8 @@ def reproduce(
     )
     files = [Path(given[key]).name for key in FILES if isinstance(given.get(key), str)]
     summary = f"Model: {', '.join([*files, *models])}. With: {'; '.join(sorted(sources))}."
-    return Reproduction(folder.path, results, scorecard_of(record), headline(record), summary)
+    card = Scorecard(record)
+    return Reproduction(folder.path, results, card.table(), card.headline(), summary)
 
 
 def _add(folder: OutputFolder, record: Record, run: Run, runner: Runner) -> Results:
@@ -139,22 +138,6 @@ def _add(folder: OutputFolder, record: Record, run: Run, runner: Runner) -> Resu
     return results
 
 
-def choose(wanted: Wanted) -> list[Experiment]:
-    known, chosen = experiments(), []
-    for entry in [wanted] if isinstance(wanted, str | Experiment) else wanted:
-        if isinstance(entry, Experiment):
-            chosen.append(entry)
-        elif entry in ("all", *CIRCUITS):
-            chosen += [known[name] for name in group(entry)]
-        elif entry in known:
-            chosen.append(known[entry])
-        else:
-            raise unknown("experiment", entry, [*known, "all", *CIRCUITS])
-    if not chosen:
-        raise InputError("Name at least one experiment, or all.")
-    return list({experiment.name: experiment for experiment in chosen}.values())
-
-
 def _read_v1(source: PathLike | Trials | None) -> Trials | None:
     if source is None:
         return None
@@ -170,7 +153,7 @@ def _read_v1(source: PathLike | Trials | None) -> Trials | None:
 def _write(folder: Path, run: Run, results: Results) -> dict[str, Any]:
     """Write an experiment's files, and return its entry in the record."""
     experiment = run.experiment
-    described = ("what", "published", "criterion", "calibrated", "fitted")
+    described = ("what", "published", "criterion", "calibrated", "fitted", "reason")
     rows = [
         {key: getattr(claim, key) for key in described} | claim.judge(results)._asdict()
         for claim in experiment.claims

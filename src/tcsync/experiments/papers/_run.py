@@ -186,8 +186,8 @@ class Run:
             kept = name not in changes or changes[name] == given.get(name)
             (self._honoured if kept else self._replaced).add(name)
         if changes["preset"] in CIRCUITS:
-            for source in self._circuit_sources:
-                self.credit(source)
+            self._credit_tree(given["morphology"])
+            self.credit(self._circuit_input)
             return changes
         parameters = (given | changes)["parameters"]
         default = preset_settings(changes["preset"], parameters, "grown", None)["lgn"]
@@ -195,20 +195,19 @@ class Run:
         if lgn != given.get("lgn"):  # these describe the user's file
             changes |= dict.fromkeys(self.overrides.keys() & {"lgn_population", "lgn_units"}, "")
         if (given | changes).get("cell") == "stellate" and "morphology" in given:
-            tree = Path((given | changes)["morphology"]).name
-            self.credit("morphology grown (synthetic)" if tree == "grown" else f"morphology {tree}")
+            self._credit_tree((given | changes)["morphology"])
         if (given | changes).get("synchrony") and lgn:
             self.credit(f"LGN {self.input_label(lgn)}")
         return changes
 
+    def _credit_tree(self, morphology: str) -> None:
+        tree = Path(morphology).name
+        self.credit("morphology grown (synthetic)" if tree == "grown" else f"morphology {tree}")
+
     @functools.cached_property
-    def _circuit_sources(self) -> list[str]:
-        tree, lgn = (Path(self._given[name]).name for name in ("morphology", "lgn"))
+    def _circuit_input(self) -> str:
         synthetic = all(about["synthetic"] for about in self.base.circuit().inputs.values())
-        return [
-            "morphology grown (synthetic)" if tree == "grown" else f"morphology {tree}",
-            f"LGN {lgn} ({'synthetic' if synthetic else 'recorded'})",
-        ]
+        return f"LGN {Path(self._given['lgn']).name} ({'synthetic' if synthetic else 'recorded'})"
 
     @functools.cached_property
     def _given(self) -> Settings:

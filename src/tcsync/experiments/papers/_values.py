@@ -1,5 +1,6 @@
 """Quantities that several experiments derive from their tables."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tcsync import analysis
+from tcsync.circuit.network import Network
 from tcsync.experiments.papers._claims import Pairs, Value
 from tcsync.experiments.papers._results import Results
 from tcsync.experiments.papers._run import Run
@@ -60,6 +62,15 @@ def change(first: Where, second: Where, column: str = R, **where: Any) -> Value:
     return lambda r: r.mean(column, **first, **where) - r.mean(column, **second, **where)
 
 
+def slope_of(x: str, y: str, **where: Any) -> Value:
+    return lambda results: line(results, x, y, **where).slope
+
+
+def r_squared_of(x: str, y: str) -> Value:
+    """That of a line through the curve."""
+    return lambda results: line(results, x, y).r_squared
+
+
 def gaps(results: Results, first: Where, second: Where, column: str = R) -> np.ndarray:
     """The curve over synchrony in `first` less that in `second`."""
     ours, theirs = (results.curve("synchrony", column, **side)[1] for side in (first, second))
@@ -79,6 +90,14 @@ def pairs(first: Where, second: Where, at: Iterable[int], column: str = R, **whe
         }
 
     return samples
+
+
+def steps(axis: str, levels: Sequence[float], column: str = R, name: str = "SM {}") -> Pairs:
+    """The sets at each of these levels, and those at the one before."""
+    return lambda results: {
+        name.format(level): tuple(results.values(column, **{axis: x}) for x in (level, before))
+        for before, level in itertools.pairwise(levels)
+    }
 
 
 def for_each(axis: str, inner: Pairs, levels: Sequence[Any] | None = None) -> Pairs:
@@ -104,6 +123,12 @@ def optimum(results: Results, column: str = R, **where: Any) -> float:
     """The synchrony with the greatest reliability for each synapse."""
     synchrony, values = results.curve("synchrony", column, **where)
     return analysis.optimal_synchrony(synchrony, _whole(values))
+
+
+def half_width(results: Results, column: str, x: str = "orientation", **where: Any) -> float:
+    """Of a tuning curve that peaks where `x` is 0, in degrees."""
+    angles, responses = results.curve(x, column, **where)
+    return analysis.orientation_tuning(angles, responses, preferred=0, resamples=0).half_width
 
 
 def peak(levels: np.ndarray, values: np.ndarray) -> float:
@@ -136,6 +161,12 @@ def synapse_trains(model: Model, set_index: int, trials: int) -> list[Trials]:
     driven = next(p for p in network.projections if p.name == "LGN_to_stellate")
     played, nodes = network.trains("LGN", range(trials)), network.size("LGN")
     return [played.take(trial * nodes + driven.pre_ids) for trial in range(trials)]
+
+
+def lgn_cells(network: Network) -> list[Trials]:
+    """The trials of each LGN cell in one set."""
+    played, size = network.trains("LGN", range(network.cfg.trials)), network.size("LGN")
+    return [played[cell::size] for cell in range(size)]
 
 
 def raster_table(results: Results, *shown: Where) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from tcsync.analysis import correlogram, synchrony_strength
 from tcsync.experiments.papers import Curves, Experiment, Results, Run, between, exceeds, panels
+from tcsync.experiments.papers._claims import BY_CONSTRUCTION
 from tcsync.experiments.papers._panels import Panel, finish
 from tcsync.experiments.papers._thalamus import (
     OURS,
@@ -153,15 +154,15 @@ SYNCHRONY = Experiment(
                 column: (_strength(r, "sharp", column), _strength(r, "slow", column))
                 for column in ("strength", "strength_with_lockout")
             },
-        ),
+        ).uncounted(BY_CONSTRUCTION),
         between(
             "Change of strength by the slow stimulus, over that by the sharp",
             "no change (P = 0.28)", _slow_share, high=0.2,
-        ),
+        ).uncounted(BY_CONSTRUCTION),
         between(
             "Corrected bins outside 99% Poisson limits, independent cells", "none significant",
             lambda r: r.mean("bins_outside_limits", afferents="independent"), high=0.025,
-        ),
+        ).uncounted("We make these cells independent."),
         exceeds("Corrected strength, shared minus independent afferents", OURS, _shared_and_not),
         *judged_on(
             "peaks",

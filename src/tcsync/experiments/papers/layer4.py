@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from tcsync import analysis
-from tcsync.circuit.network import Circuit
+from tcsync.circuit.network import Network
 from tcsync.experiments.papers._claims import OWN_CHECKS, between, exceeds
 from tcsync.experiments.papers._grid import Grid
 from tcsync.experiments.papers._panels import Curves, panels
 from tcsync.experiments.papers._results import Results
 from tcsync.experiments.papers._run import Experiment
+from tcsync.experiments.papers._values import first_reaching, half_width, lgn_cells
 from tcsync.experiments.runner import Point, simulate
 from tcsync.model import Model
 
@@ -37,19 +38,18 @@ def driven_cells(point: Point) -> pd.DataFrame:
 def both_synchronies(point: Point) -> pd.DataFrame:
     """With the synchrony of the LGN cells that converge on the middle cell of each group."""
     circuit = point.model.circuit()
-    thalamic = [_thalamic_synchrony(circuit, index) for index in range(circuit.cfg.sets)]
+    thalamic = [
+        _thalamic_synchrony(circuit.wire(k), circuit.window) for k in range(circuit.cfg.sets)
+    ]
     return driven_cells(point).assign(thalamic_synchrony=thalamic)
 
 
-def _thalamic_synchrony(circuit: Circuit, set_index: int) -> float:
-    network = circuit.wire(set_index)
-    played, size = network.trains("LGN", range(circuit.cfg.trials)), network.size("LGN")
+def _thalamic_synchrony(network: Network, window: tuple[float, float]) -> float:
+    cells, found = lgn_cells(network), []
     rule = next(one for one in network.projections if one.name == "LGN_to_stellate")
-    found = []
     for group in GROUPS:
         sources = np.unique(rule.pre_ids[rule.post_ids == group[len(group) // 2]])
-        trains = [played[source::size] for source in sources]
-        found.append(analysis.pairwise_synchrony(trains, circuit.window).mean)
+        found.append(analysis.pairwise_synchrony([cells[k] for k in sources], window).mean)
     return float(np.mean(found))
 
 
@@ -122,9 +122,7 @@ def sources_needed(results: Results, circuit: str) -> np.ndarray:
     needed = []
     for index in results.levels("set"):
         x, y = results.curve("lgn_sources", "driven_mean_reliability", circuit=circuit, set=index)
-        first = np.argmax(y >= RELIABLE)
-        pair = slice(first - 1, first + 1)
-        needed.append(np.interp(RELIABLE, y[pair], x[pair]) if first else np.nan)
+        needed.append(first_reaching(x, y, RELIABLE) if y[0] < RELIABLE else np.nan)
     return np.array(needed)
 
 
@@ -198,9 +196,9 @@ def _preferred(results: Results, cortex: str) -> np.ndarray:
     return results.values("f1_mv", cortex=cortex, angle=0)
 
 
-def _half_width(results: Results, cortex: str) -> float:
-    angles, responses = results.curve("angle", "f1_mv", cortex=cortex)
-    return analysis.orientation_tuning(angles, responses, preferred=0, resamples=0).half_width
+def _widening(results: Results) -> float:
+    intact, silenced = (half_width(results, "f1_mv", "angle", cortex=name) for name in CORTEX)
+    return silenced - intact
 
 
 CORTEX = {"intact": {"silenced": "none"}, "silenced": {"silenced": "stellate+basket"}}
@@ -231,7 +229,7 @@ SILENCING = Experiment(
         between(
             "Half-width of the potential's tuning, silenced minus intact, °",
             "as well tuned",
-            lambda r: _half_width(r, "silenced") - _half_width(r, "intact"),
+            _widening,
             -5,
             5,
         ),

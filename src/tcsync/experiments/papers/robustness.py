@@ -75,7 +75,7 @@ ROBUSTNESS = Experiment(
                 r,
                 mean_of(curve=name, variant="printed parameters", synchrony=sm),
                 CLOSE,
-            )
+            ).uncounted("It holds the printed parameters against a fitted row's number.")
             for name, (sm, r) in PUBLISHED.items()
         ),
         *(greatest_gap(name, DEFAULTS, REAL, CLOSE) for name in CURVES),

@@ -13,25 +13,13 @@ from tcsync.experiments.papers._grid import Grid
 from tcsync.experiments.papers._panels import Curves, Mark, panels
 from tcsync.experiments.papers._results import Results
 from tcsync.experiments.papers._run import Experiment
-from tcsync.experiments.papers._values import first_reaching
+from tcsync.experiments.papers._values import first_reaching, half_width, lgn_cells
 from tcsync.experiments.runner import simulate
 from tcsync.model import Model
 from tcsync.trials import Trials
 
 ORIENTATIONS = (0, 10, 20, 30, 45, 60, 90)
 FEW_ORIENTATIONS = (0, 30, 90)
-
-
-def half_width(results: Results, column: str, **where: object) -> float:
-    angles, responses = results.curve("orientation", column, **where)
-    return analysis.orientation_tuning(angles, responses, preferred=0, resamples=0).half_width
-
-
-def lgn_cells(circuit: Circuit, set_index: int) -> list[Trials]:
-    """The trials of each LGN cell that drives the simple cell."""
-    network = circuit.wire(set_index)
-    played, size = network.trains("LGN", range(network.cfg.trials)), network.size("LGN")
-    return [played[cell::size] for cell in range(size)]
 
 
 def binned(trains: Trials, window: tuple[float, float], width: float) -> np.ndarray:
@@ -157,7 +145,7 @@ def spike_interactions(model: Model) -> pd.DataFrame:
         cortex = binned(simulate(circuit, [index]).spikes["stellate"], circuit.window, 1)
         excess = (cortex - cortex.mean(axis=0)) * len(cortex) / (len(cortex) - 1)
         evoked = np.sum([np.roll(excess, -lag, axis=1) for lag in LAGS_MS], axis=0)
-        lgn = np.array([binned(cell, circuit.window, 1) for cell in lgn_cells(circuit, index)])
+        lgn = np.array([binned(cell, circuit.window, 1) for cell in lgn_cells(circuit.wire(index))])
         table = pd.DataFrame({"set": index, "interval_ms": INTERVALS_MS[STEP_MS // 2 :: STEP_MS]})
         table["one_axon"], table["two_axons"] = one_axon(lgn, evoked), two_axons(lgn, evoked)
         table["contribution"] = 100 * (lgn * evoked).sum() / len(lgn) / cortex.sum()
@@ -210,19 +198,12 @@ def lasting(results: Results, column: str) -> float:
     return fallen if gains[peak] > 0 else math.nan
 
 
-AXONS = {
-    "one_axon": ("Second spike's efficacy less the first's", "the second is more effective", 15),
-    "two_axons": ("Efficacy of a pair beyond its sum", "they reinforce each other", 7),
-}
+DURATIONS_MS = {"one_axon": 15, "two_axons": 7}  # of the published gains
 
 
-def interaction_claims(column: str) -> list[Claim]:
-    what, words, duration = AXONS[column]
-    axons = column.replace("_", " ")
-    return [
-        exceeds(f"{what}, {axons}, %", words, lambda r: gain_at_shortest(r, column)),
-        near(f"How long that lasts on {axons}, ms", duration, lambda r: lasting(r, column)),
-    ]
+def duration_claim(column: str) -> Claim:
+    what = f"How long that lasts on {column.replace('_', ' ')}, ms"
+    return near(what, DURATIONS_MS[column], lambda r: lasting(r, column))
 
 
 PAIRS = Experiment(
@@ -246,7 +227,7 @@ PAIRS = Experiment(
                 marks=[Mark(x=duration, label="published duration")],
                 axes={"xlabel": "Interval (ms)", "ylabel": "Gain in efficacy (%)"},
             )
-            for column, (*_, duration) in AXONS.items()
+            for column, duration in DURATIONS_MS.items()
         )
     ),
     claims=[
@@ -257,7 +238,21 @@ PAIRS = Experiment(
             1.5,
             5,
         ),
-        *(claim for column in AXONS for claim in interaction_claims(column)),
+        exceeds(
+            "Second spike's efficacy less the first's, one axon, %",
+            "the second is more effective",
+            lambda r: gain_at_shortest(r, "one_axon"),
+        ).uncounted(
+            "We moved its intervals after the first run, since the LGN cell never fires those of "
+            "1 to 3 ms."
+        ),
+        duration_claim("one_axon"),
+        exceeds(
+            "Efficacy of a pair beyond its sum, two axons, %",
+            "they reinforce each other",
+            lambda r: gain_at_shortest(r, "two_axons"),
+        ),
+        duration_claim("two_axons"),
     ],
     notes="The preferred grating at 50% contrast, in trials of 20 s. A spike's efficacy is the "
     "cortical spikes 1 to 7 ms after it, less their mean at that time over the trials. A first "
@@ -272,7 +267,7 @@ def thalamic_synchrony(model: Model) -> pd.DataFrame:
     circuit = model.circuit()
     window, rows = circuit.window, []
     for index in range(circuit.cfg.sets):
-        cells = lgn_cells(circuit, index)
+        cells = lgn_cells(circuit.wire(index))
         rate = 1000 * analysis.spike_count(Trials.join(cells), window) / (window[1] - window[0])
         rows.append((index, rate, analysis.pairwise_synchrony(cells, window, bin_width=10).mean))
     return pd.DataFrame(rows, columns=["set", "rate_hz", "pairwise_synchrony"])

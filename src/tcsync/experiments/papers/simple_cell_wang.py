@@ -6,7 +6,7 @@ from tcsync.experiments.papers._grid import Grid
 from tcsync.experiments.papers._panels import Curves, Mark, panels
 from tcsync.experiments.papers._results import Results
 from tcsync.experiments.papers._run import Experiment, Run
-from tcsync.experiments.papers._values import CORRECTED, JITTER, LINEAR, R, optimum
+from tcsync.experiments.papers._values import CORRECTED, JITTER, LINEAR, R, optimum, steps
 
 PREFERRED = {"orientation": 0, "contrast": 50}
 SYNAPSES, GROUP_SIZE = 120, 5  # the simple cell's own
@@ -31,15 +31,11 @@ SOURCES = Experiment(
     ],
     figure=panels(*(Curves("sources", y, axes={"xscale": "log"}) for y in (R, JITTER))),
     claims=[
-        exceeds(
-            "R, 24 sources minus one",
-            "greater",
-            lambda r: {"120 synapses": (r.values(R, sources=24), r.values(R, sources=1))},
-        ),
+        exceeds("R, 24 sources minus one", "greater", steps("sources", (1, 24))),
         exceeds(
             "First-spike jitter, one source minus 24, ms",
             "greater",
-            lambda r: {"120 synapses": (r.values(JITTER, sources=1), r.values(JITTER, sources=24))},
+            steps("sources", (24, 1), JITTER),
         ),
         between(
             "R² of the law a + (1 − a)/√n for that jitter",
@@ -96,10 +92,7 @@ SYNAPSE_COUNT = Experiment(
         exceeds(
             "R above chance, each contrast minus the next lower",
             "it rises with contrast",
-            lambda r: {
-                f"{high}%": (r.values(CORRECTED, contrast=high), r.values(CORRECTED, contrast=low))
-                for low, high in ((5, 15), (15, 30), (30, 80))
-            },
+            steps("contrast", (5, 15, 30, 80), CORRECTED, "{}%"),
         ),
     ],
     notes="Each source has five synapses. Their strength stays as it was fitted with 120. "

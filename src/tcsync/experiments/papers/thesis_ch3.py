@@ -18,10 +18,11 @@ from tcsync.experiments.papers._values import (
     NOTICEABLE,
     R,
     change,
-    line,
     mean_of,
     peak,
+    r_squared_of,
     sigmoid,
+    slope_of,
     synapse_trains,
     with_ratios,
 )
@@ -64,14 +65,12 @@ SIGMOID = Experiment(
         near("Ceiling of R", 0.875, lambda r: sigmoid(r).ceiling, CLOSE),
         near("Greatest slope of R, for each synapse", 0.0047, lambda r: sigmoid(r).gain),
         near(
-            "Slope of the rate, spikes/s for each synapse",
-            0.064,
-            lambda r: line(r, "synchrony", "rate_hz").slope,
+            "Slope of the rate, spikes/s for each synapse", 0.064, slope_of("synchrony", "rate_hz")
         ),
         between(
             "R² of a line through the rate",
             "0.985",
-            lambda r: line(r, "synchrony", "rate_hz").r_squared,
+            r_squared_of("synchrony", "rate_hz"),
             low=LINEAR,
         ),
     ],
@@ -110,6 +109,7 @@ SHARES = {
     for rate in range(0, 31, 6)
 }
 STRENGTH = {"xlabel": "Pairwise correlation strength"}
+_SEEN = "We made the event trains irregular after seeing this measure."
 EVENT_RATE = Experiment(
     "thesis-event-rate",
     "Event rate, synchrony and pairwise correlation",
@@ -196,18 +196,15 @@ EVENT_RATE = Experiment(
             0.9,
             mean_of("correlation", part="correlation", event_rate=30),
             CLOSE,
-        ),
-        near(
-            "Slope of R against correlation strength, SM 90",
-            0.349,
-            lambda r: line(r, "strength", R, part="correlation", synchrony=90).slope,
-            CLOSE,
-        ),
-        near(
-            "Slope of R against correlation strength, SM 240",
-            0.056,
-            lambda r: line(r, "strength", R, part="correlation", synchrony=240).slope,
-            CLOSE,
+        ).uncounted(_SEEN),
+        *(
+            near(
+                f"Slope of R against correlation strength, SM {sm}",
+                slope,
+                slope_of("strength", R, part="correlation", synchrony=sm),
+                CLOSE,
+            ).uncounted(_SEEN)
+            for sm, slope in ((90, 0.349), (240, 0.056))
         ),
     ],
     notes="Panel A has 4 sets of 30 trials of 10 s; the others have 6 sets of 1.5 s, where the "

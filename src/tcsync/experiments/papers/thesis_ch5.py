@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 
 from tcsync import analysis
-from tcsync.experiments.papers._claims import between, each_between, exceeds, fitted, near
+from tcsync.experiments.papers._claims import (
+    BY_CONSTRUCTION,
+    between,
+    each_between,
+    exceeds,
+    fitted,
+    near,
+)
 from tcsync.experiments.papers._grid import FLICKER, GRATING, Grid
 from tcsync.experiments.papers._panels import Curves, HeatMap, Mark, panels
 from tcsync.experiments.papers._results import Results
@@ -125,7 +132,7 @@ STIMULUS = Experiment(
                 - r.mean("input_reliability", synchrony=PLATEAU, **LONE)
             ),
             low=NOTICEABLE,
-        ),
+        ).uncounted(BY_CONSTRUCTION),
         exceeds(
             "Synchronicity, flicker minus grating, MS varying, SM 40–100",
             "greater",
@@ -136,7 +143,7 @@ STIMULUS = Experiment(
                 "synchronicity",
                 case="MS varying",
             ),
-        ),
+        ).uncounted(BY_CONSTRUCTION),
         exceeds(
             "Rate (spikes/s), flicker minus grating, MS varying, SM 40–100",
             "greater",

@@ -30,6 +30,7 @@ from tcsync.experiments.papers._values import (
     pairs,
     peak,
     raster_table,
+    steps,
     with_ratios,
 )
 from tcsync.experiments.runner import Point
@@ -106,10 +107,7 @@ FIG1 = Experiment(
         exceeds(
             "R, each synchrony minus the one before",
             "spikes align as SM rises",
-            lambda r: {
-                f"SM {high}": (r.values(R, synchrony=high), r.values(R, synchrony=low))
-                for low, high in ((10, 30), (30, 100))
-            },
+            steps("synchrony", (10, 30, 100)),
         )
     ],
     notes="The first of 10 sets of 30 trials. Every driven synapse plays the same LGN trial.",
@@ -210,7 +208,7 @@ FIG3 = Experiment(
             lambda r: first_reaching(*r.curve("synchrony", R), 0.4),
             20,
             60,
-        ),
+        ).uncounted("It inverts the fitted R at SM 30."),
         *fitted(
             near("R at SM 30, against the V1 cells", 0.4, mean_of(synchrony=30), CLOSE),
         ),

@@ -15,11 +15,13 @@ from tcsync.experiments.papers._values import (
     CORRECTED,
     LINEAR,
     R,
-    line,
     pairs,
     peak,
+    r_squared_of,
     run_in_detail,
     sigmoid,
+    slope_of,
+    steps,
     with_ratios,
 )
 from tcsync.experiments.papers.wang2010 import CURVE, PEAK
@@ -32,9 +34,9 @@ def mean_potential(model: Model) -> pd.DataFrame:
     """Each set's mean potential over its trials, in bins, beside its reliability."""
     result = run_in_detail(model)
     dt, size = result.settings["dt"], result.settings["trials"]
-    steps = np.arange(*(round(time / dt) for time in result.window))
-    bins = BIN_MS * (np.floor(steps * dt / BIN_MS + 1e-9) + 0.5)
-    potentials, frames = result.potentials["stellate"][:, steps].astype(float), []
+    samples = np.arange(*(round(time / dt) for time in result.window))
+    bins = BIN_MS * (np.floor(samples * dt / BIN_MS + 1e-9) + 0.5)
+    potentials, frames = result.potentials["stellate"][:, samples].astype(float), []
     for index in range(len(potentials) // size):
         mean = (
             pd.Series(potentials[index * size : (index + 1) * size].mean(axis=0))
@@ -228,12 +230,7 @@ S4 = Experiment(
         exceeds(
             "Least Fano factor, SM 300 minus SM 80",
             "rises above 80",
-            lambda r: {
-                "SM 300": (
-                    r.values("minimum_fano", synchrony=300),
-                    r.values("minimum_fano", synchrony=80),
-                )
-            },
+            steps("synchrony", (80, 300), "minimum_fano"),
         ),
         near(
             "Least Fano factor in 1 ms", 1, lambda r: windows_of(r).mean("minimum_fano", width_ms=1)
@@ -272,21 +269,12 @@ S5 = Experiment(
     ),
     claims=[
         *fitted(
-            near("Slope of R, for each nS", 0.065, lambda r: line(r, "lgn_gmax", R).slope),
-            near(
-                "Slope of the rate, spikes/s for each nS",
-                3.9,
-                lambda r: line(r, "lgn_gmax", "rate_hz").slope,
-            ),
+            near("Slope of R, for each nS", 0.065, slope_of("lgn_gmax", R)),
+            near("Slope of the rate, spikes/s for each nS", 3.9, slope_of("lgn_gmax", "rate_hz")),
         ),
+        between("R² of a line through R", "0.90", r_squared_of("lgn_gmax", R), low=0.8),
         between(
-            "R² of a line through R", "0.90", lambda r: line(r, "lgn_gmax", R).r_squared, low=0.8
-        ),
-        between(
-            "R² of a line through the rate",
-            "0.98",
-            lambda r: line(r, "lgn_gmax", "rate_hz").r_squared,
-            low=LINEAR,
+            "R² of a line through the rate", "0.98", r_squared_of("lgn_gmax", "rate_hz"), low=LINEAR
         ),
     ],
     notes="10 sets of 30 trials. The numbers and the protocol are those of thesis 3.4.1: each of "

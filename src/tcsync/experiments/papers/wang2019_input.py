@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from tcsync import analysis
 from tcsync.analysis.figures import GREY, PALETTE
-from tcsync.experiments.papers._claims import between, exceeds, fitted, near
+from tcsync.experiments.papers._claims import BY_CONSTRUCTION, between, exceeds, fitted, near
 from tcsync.experiments.papers._grid import Grid
 from tcsync.experiments.papers._panels import Curves, Mark, Panel, finish, panels
 from tcsync.experiments.papers._results import Results
@@ -105,10 +105,10 @@ FIG2 = Experiment(
         ),
         between(
             "Shapiro–Wilk p, first spike", "not normal", mean_of("shapiro_p", what=FIRST), high=0.05
-        ),
+        ).uncounted(BY_CONSTRUCTION),
         between(
             "Shapiro–Wilk p, third spike", "normal", mean_of("shapiro_p", what=THIRD), low=0.05
-        ),
+        ).uncounted(BY_CONSTRUCTION),
     ],
     notes="The first 800 trials; the Q–Q plots show every second percentile. Nothing is simulated: "
     "these rows say how like the paper's LGN cell this input is.",
@@ -215,7 +215,7 @@ FIG3 = Experiment(
             "Similarity of trials' release histograms, many sources minus one",
             "greater",
             pairs(MULTI, SINGLE, [50], "release_similarity"),
-        ),
+        ).uncounted(BY_CONSTRUCTION),
     ],
     notes="Histograms (3 ms bins) pool the 30 trials of the first set, whose potentials are shown. "
     "The paper judges by eye; we compare 25 sets, with action potentials cut out.",

@@ -32,6 +32,8 @@ REFERENCE = (
     "The paper's V1 recordings are not public. Unless --v1 gives a recording, the reference is "
     "the published means and SDs of one V1 cell, taken as independent and normal."
 )
+_AIMED_AT = "The fit aims at the V1 cell with SM 70 and 15 ms."
+_AS_FIG7 = "With one LGN cell it repeats wang2019-fig7."
 
 
 def with_distances(run: Run) -> Results:
@@ -107,8 +109,18 @@ FIG7 = Experiment(
         distance_map(),
     ),
     claims=[
-        between("SM of the least d_M", "70–90", lambda r: best(r, "synchrony"), 70, 90),
-        near("RF jitter (ms) of the least d_M", 15, lambda r: best(r, "rf_jitter")),
+        between(
+            "SM of the least d_M",
+            "70–90",
+            lambda r: best(r, "synchrony"),
+            70,
+            90,
+        ).uncounted(_AIMED_AT),
+        near(
+            "RF jitter (ms) of the least d_M",
+            15,
+            lambda r: best(r, "rf_jitter"),
+        ).uncounted(_AIMED_AT),
         between(
             "Least d_M with one source, divided by the least of all",
             "single-source fits worse",
@@ -149,14 +161,14 @@ FIG8 = Experiment(
             lambda r: [best(r, "synchrony", lgn=cell) for cell in r.levels("lgn")],
             60,
             90,
-        ),
+        ).uncounted(_AS_FIG7),
         each_between(
             "RF jitter (ms) of the least d_M, each cell",
             "15–30",
             lambda r: [best(r, "rf_jitter", lgn=cell) for cell in r.levels("lgn")],
             15,
             30,
-        ),
+        ).uncounted(_AS_FIG7),
     ],
     notes=f"{REFERENCE} The paper compares with four V1 cells.",
 )

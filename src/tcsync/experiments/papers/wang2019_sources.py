@@ -89,6 +89,16 @@ def asymptote_claim(neuron: str) -> Claim:
     )
 
 
+def _more_reliable(neuron: str, trains: str, start: int) -> Claim:
+    claim = exceeds(
+        f"R, many sources minus one, {neuron}, {trains}, SM {start}–100",
+        "greater, p < 0.01",
+        pairs(MULTI, SINGLE, range(start, 101), neuron=neuron, trains=trains),
+    )
+    is_usual = (neuron, trains) == ("detailed", "grating")
+    return claim.uncounted("It repeats wang2019-fig5.") if is_usual else claim
+
+
 FIG9 = Experiment(
     "wang2019-fig9",
     "The 1/√n law in four neuron models",
@@ -135,11 +145,7 @@ FIG9 = Experiment(
             low=0.001,
         ),
         *(
-            exceeds(
-                f"R, many sources minus one, {name}, {trains}, SM {start}–100",
-                "greater, p < 0.01",
-                pairs(MULTI, SINGLE, range(start, 101), neuron=name, trains=trains),
-            )
+            _more_reliable(name, trains, start)
             for name, starts in BETTER_FROM.items()
             for trains, start in zip(TRAINS, starts, strict=True)
         ),

@@ -106,7 +106,7 @@ FIG5 = Experiment(
             "Repeating input: R, one source minus many, SM 20–100",
             "greater, p < 0.01",
             pairs(SINGLE, MULTI, range(20, 101), trains="repeating"),
-        ),
+        ).uncounted("The placement was chosen knowing this row."),
         exceeds(
             "Varying input: R, many sources minus one, SM 40–100",
             "greater, p < 0.01",
@@ -162,7 +162,7 @@ FIG6 = Experiment(
             "R, multi-source with 15 ms minus single-source, SM 70–100",
             "greater even with RF jitter",
             pairs({"spread": "15 ms"}, {"spread": "single"}, range(70, 101)),
-        ),
+        ).uncounted("Both sides are fitted to an R near 0.4."),
     ],
     notes="25 sets of 30 trials. Each curve is multi-source input with that SD of the sources' "
     "offsets, beside a single source. The window widens by four times the jitter.",

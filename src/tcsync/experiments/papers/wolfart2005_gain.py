@@ -27,6 +27,7 @@ POTENTIALS = (-75, -70, -65, -60, -55)
 INTERVAL_MS, STRONGEST_NS, STIMULUS_TAU_MS = 200.0, 70.0, 1.0
 PULSE = {"type": "IClamp", "del": 100.0, "dur": 300.0, "amp": -0.1}
 _SIZE = "Retinal conductance (nS)"
+_REFITTED = "The fitted relay cell replaces one that was seen to fail these rows."
 
 
 def transfer(job: tuple[dict[str, Any], np.ndarray]) -> tuple[dict[str, float], pd.DataFrame]:
@@ -190,20 +191,20 @@ GAIN = Experiment(
         exceeds(
             "Gain, quiescent minus noise, 1/nS",
             "lower with noise", _by_potential("gain", "quiescent", "noise"),
-        ),
+        ).uncounted(_REFITTED),
         exceeds("Gain, static minus noise, 1/nS", OURS, _by_potential("gain", "static", "noise")),
         between(
             "Variation of the gain over potentials (CV), noise over quiescent",
             "less with noise", _dependence, high=0.8,
-        ),
+        ).uncounted(_REFITTED),
         exceeds(
             "Overlap of one and several spikes, noise minus quiescent, %",
             "mixed at all potentials", _by_potential("overlap", "noise", "quiescent"),
-        ),
+        ).uncounted(_REFITTED),
         between(
             "Least R² of the Gaussian fits to the potential, with noise", "fitted by a Gaussian",
             lambda r: r.values("gaussian_r_squared", condition="noise").min(), 0.95,
-        ),
+        ).uncounted("The noise that we inject is Gaussian."),
     ],
     notes="The cell is the one-compartment model of Destexhe et al. 1998; the paper used cells in "
     "slices. With parameters=fitted it has an h current and a little noise when quiescent, and the "

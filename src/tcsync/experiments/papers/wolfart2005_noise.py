@@ -12,8 +12,10 @@ from matplotlib.axes import Axes
 from tcsync.analysis import power_spectrum
 from tcsync.experiments.conductance_fit import fit_conductances
 from tcsync.experiments.papers import Curves, Experiment, Grid, Results, Run, between, near, panels
+from tcsync.experiments.papers._claims import Claim
 from tcsync.experiments.papers._panels import finish
 from tcsync.experiments.papers._thalamus import OURS, judged_on
+from tcsync.experiments.papers._values import gaps
 from tcsync.model import Model
 
 BANDS_HZ = 2 ** np.arange(3, 10)
@@ -103,8 +105,12 @@ def _spectra(ax: Axes, results: Results) -> None:
     finish(ax, "The two conductances")
 
 
-def _worst(column: str) -> Callable[[Results], float]:
-    return lambda r: r.values(column).max()
+def _error(of: str, published: str, column: str, high: float) -> Claim:
+    """Of the worse of the two conductances."""
+    claim = between(
+        f"Relative error of {of}", published, lambda r: r.values(column).max(), high=high
+    )
+    return claim.uncounted("It tests our noise generator.")
 
 
 def _at_rest(column: str, compare: np.ufunc) -> Callable[[Results], float]:
@@ -112,11 +118,7 @@ def _at_rest(column: str, compare: np.ufunc) -> Callable[[Results], float]:
 
 
 def _widest_gap(results: Results) -> float:
-    explicit, fitted = (
-        results.curve("synchrony", "reliability", noise=noise)[1]
-        for noise in ("synapses", "conductances")
-    )
-    return np.abs(fitted - explicit).max()
+    return np.abs(gaps(results, {"noise": "conductances"}, {"noise": "synapses"})).max()
 
 
 NOISE = Experiment(
@@ -127,11 +129,11 @@ NOISE = Experiment(
     claims=[
         *judged_on(
             "processes",
-            between("Relative error of the two means", "0", _worst("mean_error"), high=0.02),
-            between("Relative error of the two SDs", "0", _worst("sd_error"), high=0.03),
-            between(
-                "Relative error of the power, in the worst octave from 8 to 512 Hz",
-                "Lorentzian, τ 2.7 and 10.5 ms", _worst("band_error"), high=0.1,
+            _error("the two means", "0", "mean_error", 0.02),
+            _error("the two SDs", "0", "sd_error", 0.03),
+            _error(
+                "the power, in the worst octave from 8 to 512 Hz",
+                "Lorentzian, τ 2.7 and 10.5 ms", "band_error", 0.1,
             ),
         ),
         *judged_on(
