@@ -20,6 +20,7 @@ from scipy import stats
 from tcsync import Model, Trials, data, write_trials
 from tcsync.analysis.figures import GREY, PALETTE, new_figure, save_figure
 from tcsync.analysis.tables import write_csv
+from tcsync.experiments._ranges import Range
 from tcsync.experiments.inference._design import MAX_RF_JITTER, MAX_SYNCHRONY
 from tcsync.experiments.inference._estimator import Estimator
 from tcsync.experiments.inference._fixed_cell.estimator import FixedCell
@@ -27,7 +28,7 @@ from tcsync.experiments.inference._fixed_cell.grid import Grid, design_for
 from tcsync.experiments.inference._free_cell.bank import simulate_cells
 from tcsync.experiments.inference._free_cell.estimator import FreeCell
 from tcsync.experiments.inference._free_cell.simulations import Simulations, bank_size
-from tcsync.experiments.inference._prior import LABELS, Prior, Range
+from tcsync.experiments.inference._prior import LABELS, Prior
 from tcsync.experiments.inference._thalamus import SETTLE_MS, SyntheticThalamus, Thalamus
 from tcsync.experiments.inference._window import cut, trial_length
 from tcsync.experiments.runner import Runner
@@ -168,19 +169,26 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2021)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
-    out, model, running = options.out, Model(), {"workers": options.workers, "progress": True}
+    store = options.out / ("grid" if options.fixed_cell else "bank")
+    with Runner(store, options.workers, progress=True) as runner:
+        table = recover(runner, options)
+    write_csv(options.out / "recovery.csv", table)
+    plot(table[table.condition == table.condition[0]], options.out / "recovery")
+    show(table)
 
-    thalamus = Thalamus(grating_surrogate(), None)
+
+def recover(runner: Runner, options) -> pd.DataFrame:
+    """A row for each estimate."""
+    model, thalamus = Model(), Thalamus(grating_surrogate(), None)
     if options.frequency:
         thalamus = SyntheticThalamus(options.frequency, None)
     prior = Prior.of(model, MAX_SYNCHRONY, MAX_RF_JITTER, thalamus.unknowns, {})
     if options.fixed_cell:
         design = design_for(thalamus, MAX_SYNCHRONY, MAX_RF_JITTER, None, options.quick)
-        estimator = FixedCell(Grid(thalamus, model, design, out / "grid", **running))
+        estimator = FixedCell(Grid(thalamus, model, design, runner))
     else:
         size = bank_size(thalamus, options.simulations, None, options.quick)
-        simulations = Simulations(thalamus, model, prior, size, out / "bank", **running)
-        estimator = FreeCell(simulations, prior)
+        estimator = FreeCell(Simulations(thalamus, model, prior, size, runner), prior)
 
     rows, random = [], np.random.default_rng(options.seed)
     for condition, truths, cells in conditions(prior, thalamus.period, options):
@@ -192,10 +200,7 @@ def main() -> None:
             if condition == FROM_PRIOR and number < options.mismatched_cells:
                 for label, made in scrambled(cell, random).items():
                     rows.append(estimate_row(estimator, label, {}, made))
-    table = pd.DataFrame(rows)
-    write_csv(out / "recovery.csv", table)
-    plot(table[table.condition == table.condition[0]], out / "recovery")
-    show(table)
+    return pd.DataFrame(rows)
 
 
 if __name__ == "__main__":

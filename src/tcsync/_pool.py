@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from tcsync._mpi import Ranks
+from tcsync._mpi import Ranks, join_ranks
 from tcsync._processes import Processes
 from tcsync.errors import InputError
 
@@ -54,6 +54,11 @@ class Pool:
             error = error.__cause__
             if isinstance(error, KeyboardInterrupt):
                 raise error from None
+
+
+def pool_with_ranks(workers: int | None) -> Pool:
+    """A pool of the MPI ranks under mpiexec or srun, where only rank 0 returns from this call."""
+    return Pool(workers, join_ranks())
 
 
 def _cores() -> int:

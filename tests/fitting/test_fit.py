@@ -199,6 +199,16 @@ def test_the_background_is_measured_as_a_calibration_measures_it():
     assert found == pytest.approx(expected)
 
 
+def test_rest_takes_away_a_drive_that_synchrony_does_not_set():
+    declared = {"free": {"defaultDelay": [1, 2]}, "targets": {"rest.rate_hz": [0, 1]}}
+    own = Model(SIMPLE)
+    for model, setting, value in (
+        (Model(preset="simple_cell"), "contrast", 0),
+        (Model(netParams=own.netParams), "silenced", "LGN"),
+    ):
+        assert Problem(read_declaration(declared), model, {}).conditions["rest"][setting] == value
+
+
 def test_a_recording_is_timed_from_its_stimulus_and_gives_the_sd_of_a_set():
     cycles = named_trials("surrogate")
     posed = problem({"targets": {}, "recordings": {"cell": {"file": cycles, "window": [40, 90]}}})

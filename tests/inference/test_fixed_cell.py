@@ -13,6 +13,7 @@ from tcsync.experiments.inference._fixed_cell.estimator import FixedCell
 from tcsync.experiments.inference._fixed_cell.grid import Grid, design_for
 from tcsync.experiments.inference._thalamus import Thalamus
 from tcsync.experiments.inference._window import cut
+from tcsync.experiments.runner import Runner
 from tcsync.inputs.library import named_trials
 
 
@@ -23,7 +24,8 @@ def estimator(tmp_path_factory):
         archive.extractall(folder, filter="data")
     thalamus = Thalamus(named_trials("surrogate"), None)
     design = design_for(thalamus, 160, 40, wirings=3, quick=True)
-    return FixedCell(Grid(thalamus, Model(), design, folder / "inference/grid", workers=1))
+    with Runner(folder / "inference/grid", workers=1) as runner:
+        yield FixedCell(Grid(thalamus, Model(), design, runner))
 
 
 @pytest.fixture(scope="module")

@@ -7,10 +7,11 @@ import pytest
 from scipy import stats
 
 from tcsync import Model, Trials, analysis
+from tcsync.experiments._ranges import Range
 from tcsync.experiments.inference._free_cell import intervals
 from tcsync.experiments.inference._free_cell.check import Check
 from tcsync.experiments.inference._free_cell.posterior import Posterior
-from tcsync.experiments.inference._prior import CELL_UNKNOWNS, Prior, Range
+from tcsync.experiments.inference._prior import CELL_UNKNOWNS, Prior
 from tcsync.experiments.inference._shape import SHAPE, shape_of
 from tcsync.experiments.inference._synthetic_lgn import lgn_unknowns, synthetic_lgn
 from tcsync.experiments.inference._thalamus import SyntheticThalamus

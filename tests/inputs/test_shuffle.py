@@ -65,6 +65,7 @@ def test_the_interval_counts_the_error_that_all_sets_share():
         ({"lgn": units(1), "sets": 1}, "2 sets"),
         ({"lgn": units(1), "lgn_cells": "u1"}, "two or more units"),
         ({"lgn": units(1), "shuffle": True}, "Leave out shuffle"),
+        ({"lgn": units(1), "repeat": True}, "one recorded trial over and over"),
     ],
 )
 def test_what_cannot_give_an_interval_is_refused(settings, message):
@@ -74,6 +75,21 @@ def test_what_cannot_give_an_interval_is_refused(settings, message):
 
 def test_trials_of_no_stated_length_leave_the_cortex_time_to_answer():
     open_ended = {name: Trials(list(trials)) for name, trials in units(1, trials=4).items()}
-    found = shuffle_control(Model(lgn=open_ended, lgn_cells="all", **CELL), workers=1)
+    found = shuffle_control(Model(lgn=open_ended, lgn_cells="all", sets=2, **CELL), workers=1)
     assert found.effects.recorded.spike_count > 0.5
     assert int(found.summary.split()[-2]) > 50 + 90
+
+
+def test_every_measured_cell_counts():
+    size = {"sets": 2, "trials": 4, "duration": 100, "window_start": 0, "window_length": 100}
+    model = Model(CELL | size, lgn=units(4, trials=4), lgn_cells="all")
+    model.netParams.popParams["stellate"]["numCells"] = 2
+    model.netParams.stimSourceParams["bias"] = {"type": "IClamp", "dur": 100, "amp": 0.5}
+    second = {"pop": "stellate", "cellList": [1]}
+    model.netParams.stimTargetParams["bias"] = {"source": "bias", "conds": second}
+    found = shuffle_control(model, workers=1)
+    run = model.run(engine="batch", details=False).cell_table.groupby("cell_name").reliability
+    cells = found.cell_effects.query("measure == 'reliability'")
+    assert cells.recorded.tolist() == pytest.approx(run.mean().tolist())
+    assert cells.recorded.nunique() == 2 and "the mean reliability" in found.verdict
+    assert found.effects.difference.mean_reliability == pytest.approx(cells.difference.mean())

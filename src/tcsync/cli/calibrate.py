@@ -2,18 +2,13 @@
 
 import dataclasses
 import json
-from typing import Annotated
-
-import typer
 
 from tcsync._files import jsonable
 from tcsync.cli._model import Assignments, model_from, parse_assignments
+from tcsync.cli._options import AsJson
 
 
-def calibrate(
-    assignments: Assignments = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
-) -> None:
+def calibrate(assignments: Assignments = None, as_json: AsJson = False) -> None:
     """Find the Gmax and calcium density that give the papers' background activity."""
     from tcsync.experiments import calibration
 

@@ -4,7 +4,6 @@ import json
 import math
 import os
 import re
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +11,7 @@ import typer
 
 from tcsync._files import jsonable
 from tcsync.cli._model import Overwrite, model_from, parse_assignments
+from tcsync.cli._options import AsJson, Workers, resumable
 from tcsync.cli._reading import Reading, option, with_reading_options
 from tcsync.errors import InputError
 from tcsync.project import project_files
@@ -26,6 +26,7 @@ _MEAN_AND_SD = re.compile(rf"{_NUMBER}(?:\+-|\+/-|±){_NUMBER}")
 
 
 @with_reading_options
+@resumable()
 def fit(
     reading: Reading,
     arguments: Annotated[
@@ -53,37 +54,30 @@ def fit(
     ] = None,
     start_from: Annotated[Path | None, option("DIR", "Start from the result of this fit.")] = None,
     steps: Annotated[int | None, option("N", "The most steps that the search may take.")] = None,
-    workers: Annotated[
-        int | None, option("N", "Processes. Default: one for each core. Under mpiexec: the ranks.")
-    ] = None,
+    workers: Workers = None,
     overwrite: Overwrite = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Fit settings or netParams paths to target measures, or to a recorded cell."""
-    try:
-        from tcsync.experiments import fitting, runner
+    from tcsync.experiments import fitting
 
-        runner.join_ranks()
-        if not (arguments or out or target or recording):
-            return _list(as_json)
-        if out is None:
-            raise InputError("Give a folder for the results with --out.")
-        declaration, free, settings = _split(arguments or [])
-        result = fitting.fit(
-            declaration,
-            out,
-            workers=workers,
-            start=start_from,
-            steps=fitting.STEPS if steps is None else steps,
-            overwrite=overwrite,
-            settings=_with_defaults(declaration, settings),
-            free=free,
-            targets={name: _target(name, text) for name, text in parse_assignments(target).items()},
-            recordings=_recordings(recording, reading, window),
-        )
-    except KeyboardInterrupt:
-        print("\nStopped. Finished work is kept: run the same command to resume.", file=sys.stderr)
-        raise typer.Exit(130) from None
+    if not (arguments or out or target or recording):
+        return _list(as_json)
+    if out is None:
+        raise InputError("Give a folder for the results with --out.")
+    declaration, free, settings = _split(arguments or [])
+    result = fitting.fit(
+        declaration,
+        out,
+        workers=workers,
+        start=start_from,
+        steps=fitting.STEPS if steps is None else steps,
+        overwrite=overwrite,
+        settings=_with_defaults(declaration, settings),
+        free=free,
+        targets={name: _target(name, text) for name, text in parse_assignments(target).items()},
+        recordings=_recordings(recording, reading, window),
+    )
     _show(result, as_json)
 
 

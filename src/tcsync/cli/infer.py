@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tcsync.cli._model import Assignments, model_from, parse_assignments, project_files
+from tcsync.cli._options import AsJson, Workers, resumable
 from tcsync.cli._reading import Reading, option, with_reading_options
 from tcsync.errors import InputError, unknown
 
@@ -27,6 +27,7 @@ _NAMED = ("preset", "parameters", "morphology")
 
 
 @with_reading_options
+@resumable()
 def infer(
     reading: Reading,
     out: Annotated[Path, option("DIR", "The folder to write, resume or add cells to.")],
@@ -77,9 +78,9 @@ def infer(
         int | None,
         option("N", "Cells at each point of that grid (12). Without it, 135 N simulations."),
     ] = None,
-    workers: Annotated[int | None, option("N", "Processes (one for each core).")] = None,
+    workers: Workers = None,
     overwrite: Annotated[bool, _flag("--overwrite", "Drop earlier cells from the report.")] = False,
-    as_json: Annotated[bool, _flag("--json", "Print JSON alone.")] = False,
+    as_json: AsJson = False,
     lgn_population: Annotated[str | None, option("NAME", "--population for the LGN.")] = None,
     lgn_node: Annotated[int | None, option("ID", "--node for the LGN.")] = None,
     apply_to: Annotated[
@@ -102,10 +103,8 @@ def infer(
         raise unknown("value of --apply-to", apply_to, roles)
 
     from tcsync.experiments import inference
-    from tcsync.experiments.runner import join_ranks
     from tcsync.inputs.library import NAMES
 
-    join_ranks()
     model, prior = _model_and_prior(parse_assignments(assignments))
     source = None
     if lgn is not None:
@@ -122,17 +121,13 @@ def infer(
         of_blank = replace(reading, where=blank_where or None, n_trials=None)
         blanks = [of_blank.load(file) for file in blank or v1 or ()]
     ranges = {"max_synchrony": max_synchrony, "max_rf_jitter": max_rf_jitter}
-    try:
-        estimates = inference.infer(
-            source, cells, out, model=model, window=window, leave_out=leave_out or (),
-            wirings=wirings, quick=quick, workers=workers, overwrite=overwrite,
-            frequency=frequency, prior=prior, spontaneous_rate=spontaneous_rate or None,
-            blank=blanks, simulations=simulations, fixed_cell=fixed_cell,
-            **{name: end for name, end in ranges.items() if end is not None},
-        )  # fmt: skip
-    except KeyboardInterrupt:
-        print("\nStopped. Finished work is kept: run the same command to resume.", file=sys.stderr)
-        raise typer.Exit(130) from None
+    estimates = inference.infer(
+        source, cells, out, model=model, window=window, leave_out=leave_out or (),
+        wirings=wirings, quick=quick, workers=workers, overwrite=overwrite,
+        frequency=frequency, prior=prior, spontaneous_rate=spontaneous_rate or None,
+        blank=blanks, simulations=simulations, fixed_cell=fixed_cell,
+        **{name: end for name, end in ranges.items() if end is not None},
+    )  # fmt: skip
     if as_json:
         results = [estimate.as_dict() for estimate in estimates]
         print(json.dumps(results[0] if len(results) == 1 else {"cells": results}))

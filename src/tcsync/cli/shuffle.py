@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 from tcsync.cli._model import Assignments, Overwrite, model_from, parse_assignments
+from tcsync.cli._options import AsJson, Workers
 
 
 def shuffle(
     out: Annotated[Path, typer.Option(help="The folder to write.")],
     assignments: Assignments = None,
-    workers: Annotated[int | None, typer.Option(help="Processes. Default: one a core.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON only.")] = False,
+    workers: Workers = None,
+    as_json: AsJson = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Ask what the synchrony of LGN units recorded together (lgn=FILE) does to reliability.

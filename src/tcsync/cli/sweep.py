@@ -1,12 +1,12 @@
 """`tcsync sweep`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tcsync.cli._model import Overwrite, model_from, parse_assignments
+from tcsync.cli._options import Workers, resumable
 from tcsync.cli._tables import print_table
 from tcsync.project import project_files
 
@@ -20,6 +20,7 @@ _PRINTED_FITS = {
 }
 
 
+@resumable()
 def sweep(
     out: Annotated[Path, typer.Option(help="The folder to write, resume or widen.")],
     assignments: Annotated[
@@ -31,10 +32,7 @@ def sweep(
             show_default=False,
         ),
     ] = None,
-    workers: Annotated[
-        int | None,
-        typer.Option(help="Processes. Default: one for each core. Under mpiexec: the ranks."),
-    ] = None,
+    workers: Workers = None,
     samples: Annotated[
         int | None,
         typer.Option(
@@ -53,27 +51,21 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a grid of settings or sample their ranges, and write the measures and figures."""
-    try:
-        from tcsync.experiments import runner, sweeps
+    from tcsync.experiments import sweeps
 
-        runner.join_ranks()
-        parse = sweeps.parse_grid if samples is None else sweeps.parse_ranges
-        varied, fixed = parse(parse_assignments(assignments))
-        fixed = _parameters_of(out, {*varied, *fixed}, overwrite) | fixed
-        # The fixed values may be valid only beside the swept ones.
-        model = model_from(fixed | {name: values[0] for name, values in varied.items()})
-        given = (varied, out, model, workers)
-        if samples is None:
-            _print_sweep(sweeps.sweep(*given, overwrite=overwrite, potentials=potentials), out)
-        else:
-            kept = bool(potentials)
-            design = sweeps.sensitivity(
-                *given, samples=samples, overwrite=overwrite, potentials=kept
-            )
-            _print_design(design, out)
-    except KeyboardInterrupt:
-        print("\nStopped. Finished work is kept: run the same command to resume.", file=sys.stderr)
-        raise typer.Exit(130) from None
+    parse = sweeps.parse_grid if samples is None else sweeps.parse_ranges
+    varied, fixed = parse(parse_assignments(assignments))
+    fixed = _parameters_of(out, {*varied, *fixed}, overwrite) | fixed
+    # The fixed values may be valid only beside the swept ones.
+    model = model_from(fixed | {name: values[0] for name, values in varied.items()})
+    given = (varied, out, model, workers)
+    if samples is None:
+        _print_sweep(sweeps.sweep(*given, overwrite=overwrite, potentials=potentials), out)
+    else:
+        design = sweeps.sensitivity(
+            *given, samples=samples, overwrite=overwrite, potentials=bool(potentials)
+        )
+        _print_design(design, out)
     print(f"Page: {out / 'index.html'}")
 
 

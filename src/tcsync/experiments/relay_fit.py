@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from tcsync._progress import progress as show_progress
 from tcsync.analysis import correlogram, find_bursts, measures
 from tcsync.cfg.settings import SETTINGS, Setting
 from tcsync.data.cycles import cut_cycles
+from tcsync.experiments._ranges import values_at
 from tcsync.experiments.relay import RelayCell
 from tcsync.inputs.retina import recorded_pair, retinal_trials
 from tcsync.netparams.relay import H_DENSITY, PARAMETERS, RelayParameters
@@ -160,11 +160,7 @@ def _uncut(cycles: Trials) -> Trials:
 
 def _parameters_at(point: Floats) -> RelayParameters:
     """Each coordinate runs from 0 at the lower bound to 1 at the upper."""
-    values: dict[str, Any] = {}
-    for share, (name, (low, high)) in zip(point, BOUNDS.items(), strict=True):
-        value = low * (high / low) ** share if low > 0 else low + (high - low) * share
-        values[name] = float(f"{value:.3g}")
-    return RelayParameters(**values, h_density=H_DENSITY, quiescent_noise=True)
+    return RelayParameters(**values_at(BOUNDS, point), h_density=H_DENSITY, quiescent_noise=True)
 
 
 def _recording(pair: str) -> tuple[Measures, Callable[..., Measures]]:

@@ -1,5 +1,6 @@
 """What the synchrony of recorded LGN cells does to the cortex: their trials against a shuffle."""
 
+import functools
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,10 +15,12 @@ from scipy import stats
 from tcsync._files import PathLike, atomic_folder, check_output_folder, write_json
 from tcsync._mpi import join_ranks
 from tcsync.analysis import (
+    POPULATION_MEASURES,
     REPORTED,
     chance_note,
     noise_correlation,
     pairwise_synchrony,
+    population_measures,
     reported_measures,
 )
 from tcsync.analysis.figures import (
@@ -28,11 +31,12 @@ from tcsync.analysis.figures import (
     plot_raster,
     save_figure,
 )
+from tcsync.analysis.runs import CELL_COLUMN
 from tcsync.analysis.tables import write_csv
 from tcsync.cfg.settings import SETTINGS
 from tcsync.circuit.network import Circuit
 from tcsync.errors import InputError
-from tcsync.experiments.runner import Point, Runner
+from tcsync.experiments.runner import FEW_POINTS, Point, Runner
 from tcsync.inputs.bank import Together
 from tcsync.model import Model
 from tcsync.trials import Trials
@@ -52,10 +56,12 @@ class ShuffleResult:
     Attributes:
         effects: A row for each measure of the cortical cell: its mean when the units play as
             `recorded` and `shuffled`, the `difference`, and its 95% interval `low` to `high`.
-        table: The measures of each condition and set.
+            For several measured cells, the first one's rows are followed by the population's.
+        table: Those measures for each condition and set.
         inputs: The units' own mean `pairwise_synchrony` and `noise_correlation`, by condition.
         summary: Two lines that name the model, the input and the window.
         figure: Rasters, the reliability of each set, and the synchrony of each pair of units.
+        cell_effects: As `effects`, with a row for each measured cell (`cell_name`) and measure.
     """
 
     effects: pd.DataFrame
@@ -63,11 +69,12 @@ class ShuffleResult:
     inputs: pd.DataFrame
     summary: str
     figure: Figure
+    cell_effects: pd.DataFrame
 
     @property
     def verdict(self) -> str:
-        """The effect on reliability, in a sentence."""
-        return _verdict(self.effects.loc["reliability"])
+        """The effect on reliability, or on its mean over several cells, in a sentence."""
+        return _verdict(_judged(self.effects))
 
 
 def shuffle_control(
@@ -98,20 +105,22 @@ def shuffle_control(
         points = runner.run([model, model.with_settings(shuffle=True)])
         runner.note(*(note for point in points for note in point.notes))
         recorded_trial = np.arange(len(points[0].wanted.trials)) * units.cycles % units.trials
-        table, effects = _compare(points, recorded_trial)
+        table, effects, cell_effects = _compare(runner, points, recorded_trial)
         runner.note(chance_note(*effects.recorded[["reliability", "chance_reliability"]]))
         rasters = [point.sets()[0][:_RASTER_TRIALS] for point in points]
-    window, played = points[0].window, [_played(point.model.circuit(), name) for point in points]
-    synchrony = [pairwise_synchrony(cells, window) for cells in played]
+        played = [_played(runner.packed(point).circuit(), name) for point in points]
+    window = points[0].window
+    synchrony = [pairwise_synchrony(trains, window) for trains in played]
     inputs = {
         "pairwise_synchrony": [pairs.mean for pairs in synchrony],
-        "noise_correlation": [noise_correlation(cells, window).mean for cells in played],
+        "noise_correlation": [noise_correlation(trains, window).mean for trains in played],
     }
     figure = _figure(rasters, [pairs.pairs for pairs in synchrony], table, effects, points[0])
     by_condition = pd.DataFrame(inputs, index=CONDITIONS).T
     sets, trials = map(len, points[0].wanted)
     size = f"{sets} sets of {trials} trials, measured from {window[0]:g} to {window[1]:g} ms"
-    result = ShuffleResult(effects, table, by_condition, f"{points[0].summary}\n{size}", figure)
+    summary = f"{points[0].summary}\n{size}"
+    result = ShuffleResult(effects, table, by_condition, summary, figure, cell_effects)
     if out is not None:
         with atomic_folder(out, MARKER, overwrite) as folder:
             _write(result, points[0], folder)
@@ -127,6 +136,11 @@ def _prepared(model: Model) -> tuple[Model, str, Together]:
     name, stimulus = next(iter(circuit.stimuli.items()), ("", None))
     if stimulus is None or not isinstance(units := stimulus.source, Together) or units.cells < 2:
         raise InputError("This needs two or more units that were recorded together, as lgn=FILE.")
+    if stimulus.repeat:
+        raise InputError(
+            "repeat=true plays one recorded trial over and over, so nothing varies from trial to "
+            "trial for a shuffle to remove. Leave it out."
+        )
     length = units.cycles * (units.rows.duration or units.rows.times.max() + _ANSWER_MS)
     defaults: dict[str, Any] = {
         "sets": SETS,
@@ -157,27 +171,45 @@ def _played(circuit: Circuit, name: str) -> list[Trials]:
     return [trains[cell::cells] for cell in range(cells)]
 
 
-def _compare(points: list[Point], recorded_trial: NDArray) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The measures of each set, and the effects."""
+def _measure_set(kept: list[NDArray], item: tuple[Point, int]) -> list[list[float]]:
+    """For each choice of trials: every cell's measures in turn, then the population's."""
+    (point, index), table = item, []
+    (spikes,) = point.each_set(range(index, index + 1))
+    for rows in kept:
+        cells = [spikes[name].take(rows) for name in point.cells]
+        found = [reported_measures(cell, point.window, point.measured_period) for cell in cells]
+        if len(cells) > 1:
+            found.append(population_measures(cells, point.window, point.measured_period))
+        table.append([value for measures in found for value in measures.values()])
+    return table
+
+
+def _compare(
+    runner: Runner, points: list[Point], recorded_trial: NDArray
+) -> tuple[pd.DataFrame, ...]:
+    """The `table`, the `effects` and the `cell_effects` of the result."""
     _, rank = np.unique(recorded_trial, return_inverse=True)
     block = rank * min(_BLOCKS, rank.max() + 1) // (rank.max() + 1)
     kept = [np.flatnonzero(block != left_out) for left_out in range(-1, block.max() + 1)]
-
-    def measured(trials: Trials) -> list[list[float]]:
-        window, period = points[0].window, points[0].measured_period
-        return [
-            list(reported_measures(trials.take(rows), window, period).values()) for rows in kept
-        ]
-
+    names, sets = points[0].cells, [(p, index) for p in points for index in p.wanted.sets]
+    measure_set = functools.partial(_measure_set, kept)
+    measured = runner.map(measure_set, sets, "Measuring", "sets", FEW_POINTS // len(names))
     # By condition, set, block left out (first none) and measure.
-    values = np.array([[measured(trials) for trials in point.sets()] for point in points])
-    index = pd.MultiIndex.from_product([CONDITIONS, range(values.shape[1])])
-    table = pd.DataFrame(np.concatenate(values[:, :, 0]), index, REPORTED)
-    effects = pd.DataFrame(values[:, :, 0].mean(axis=1).T, REPORTED, CONDITIONS)
-    effects["difference"] = effects.recorded - effects.shuffled
+    values = np.reshape(measured, (2, len(sets) // 2, len(kept), -1))
+
+    columns = [(name, measure) for name in names for measure in REPORTED]
+    columns += [("", measure) for measure in POPULATION_MEASURES if len(names) > 1]
+    every = pd.DataFrame(columns, columns=[CELL_COLUMN, "measure"])
+    every["recorded"], every["shuffled"] = values[:, :, 0].mean(axis=1)
+    every["difference"] = every.recorded - every.shuffled
     margins = [_margin(differences.T) for differences in (values[0] - values[1]).T]
-    effects["low"], effects["high"] = effects.difference - margins, effects.difference + margins
-    return table.reset_index(names=["condition", "set"]), effects.rename_axis("measure")
+    every["low"], every["high"] = every.difference - margins, every.difference + margins
+
+    is_main = every[CELL_COLUMN].isin([names[0], ""])
+    effects = every[is_main].drop(columns=CELL_COLUMN).set_index("measure")
+    index = pd.MultiIndex.from_product([CONDITIONS, range(values.shape[1])])
+    table = pd.DataFrame(np.concatenate(values[:, :, 0])[:, is_main], index, list(effects.index))
+    return table.reset_index(names=["condition", "set"]), effects, every[every[CELL_COLUMN] != ""]
 
 
 def _margin(differences: NDArray) -> float:
@@ -197,6 +229,11 @@ def _margin(differences: NDArray) -> float:
     return float(stats.t.ppf(0.975, freedom) * math.sqrt(variance))
 
 
+def _judged(effects: pd.DataFrame) -> Any:
+    """The row of the reliability; of its mean, if there are several cells."""
+    return effects.loc["mean_reliability" if "mean_reliability" in effects.index else "reliability"]
+
+
 def _verdict(effect: Any) -> str:
     if not effect.high > effect.low:
         return "The cortical cell fires too little to tell. Raise synchrony or lgn_gmax."
@@ -204,7 +241,8 @@ def _verdict(effect: Any) -> str:
     does = (
         "raises" if effect.low > 0 else "lowers" if effect.high < 0 else "does not clearly change"
     )
-    return f"What the units share from trial to trial {does} the reliability: {size}."
+    what = effect.name.replace("_", " ")
+    return f"What the units share from trial to trial {does} the {what}: {size}."
 
 
 def _figure(
@@ -214,11 +252,11 @@ def _figure(
     effects: pd.DataFrame,
     point: Point,
 ) -> Figure:
-    effect = effects.loc["reliability"]
+    effect = _judged(effects)
     title = _verdict(effect).replace(": ", ":\n")
     figure, (top, (pairs, paired)) = new_figure(2, 2, panel_size=(4.4, 3.0), title=title)
     bins = np.histogram_bin_edges(np.concatenate(synchrony), 30).tolist()
-    by_set = table.reliability.to_numpy().reshape(2, -1)
+    by_set = table[effect.name].to_numpy().reshape(2, -1)
     paired.plot([0, 1], by_set, color=GREY, linewidth=0.7)
     for place, (condition, color) in enumerate(zip(CONDITIONS, PALETTE, strict=False)):
         plot_raster(top[place], rasters[place], point.window, color=color)
@@ -227,9 +265,8 @@ def _figure(
         paired.plot(place, effect[condition], "o", color=color, markersize=8)
     margin = effect.high - effect.difference
     paired.errorbar(0, effect.recorded, margin, color=PALETTE[0], capsize=4)
-    paired.set(
-        xticks=[0, 1], xticklabels=CONDITIONS, xlim=(-0.4, 1.4), ylabel="Reliability (0 to 1)"
-    )
+    label = f"{effect.name.replace('_', ' ').capitalize()} (0 to 1)"
+    paired.set(xticks=[0, 1], xticklabels=CONDITIONS, xlim=(-0.4, 1.4), ylabel=label)
     paired.set_title("Each set; the bar is the difference's interval", fontsize=10)
     pairs.set(xlabel="Synchrony (correlation in 5 ms bins)", ylabel="Pairs of LGN units")
     pairs.legend(frameon=False)
@@ -239,6 +276,8 @@ def _figure(
 def _write(result: ShuffleResult, point: Point, folder: Path) -> None:
     write_csv(folder / "effects.csv", result.effects.reset_index())
     write_csv(folder / "results.csv", result.table)
+    if len(point.cells) > 1:
+        write_csv(folder / "cells.csv", result.cell_effects)
     save_figure(result.figure, folder / "shuffle")
     record = {
         "format": "tcsync shuffle",

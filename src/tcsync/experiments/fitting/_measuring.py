@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcsync import analysis
+from tcsync.circuit.network import Circuit
 from tcsync.errors import InputError
 from tcsync.experiments.calibration import input_resistance, subthreshold
 from tcsync.experiments.physiology import cell_numbers
@@ -20,22 +21,14 @@ from tcsync.model import Model
 from tcsync.trials import Trials
 
 Measures = dict[str, float]
-
-
-class Span(NamedTuple):
-    """The part of a trial that is measured, in ms."""
-
-    window: tuple[float, float]
-    period: float | None  # of the stimulus
-    measured_period: float | None  # the same, if cycles count as trials
+Span = Point | Circuit  # either has the measured `window`, the `period` and the `measured_period`
 
 
 def _of_the_cell(cells: list[Trials], span: Span) -> Measures:
     start, stop = span.window
+    measures = analysis.reported_measures(cells[0], span.window, span.measured_period)
     rate = 1000 * analysis.spike_count(cells[0], span.window) / (stop - start)
-    return analysis.reported_measures(cells[0], span.window, span.measured_period) | {
-        "rate_hz": rate
-    }
+    return measures | {"rate_hz": rate}
 
 
 def _of_the_cycle(cells: list[Trials], span: Span) -> Measures:
@@ -134,9 +127,8 @@ def _of_points(points: list[Point], job: Job) -> Measures:
 
 
 def _of_point(point: Point, wanted: Sequence[str]) -> Measures:
-    span = Span(point.window, point.period, point.measured_period)
     sets = ([cells[name] for name in point.cells] for cells in point.each_set())
-    return _means([_of_set(cells, span, wanted) for cells in sets], wanted)
+    return _means([_of_set(cells, point, wanted) for cells in sets], wanted)
 
 
 def _of_set(cells: list[Trials], span: Span, wanted: Iterable[str]) -> Measures:
@@ -147,11 +139,10 @@ def _of_set(cells: list[Trials], span: Span, wanted: Iterable[str]) -> Measures:
 def _with_potential(model: Model, wanted: Sequence[str]) -> Measures:
     """The potential is needed at every time step, which is too much to store."""
     circuit, rows = model.circuit(), []
-    span = Span(circuit.window, circuit.period, circuit.measured_period)
     size = circuit.cells[circuit.cfg.measured].size
     for index in range(circuit.cfg.sets):
         spikes, samples = subthreshold(circuit, index)
-        rows.append(_of_set([spikes[cell::size] for cell in range(size)], span, wanted))
+        rows.append(_of_set([spikes[cell::size] for cell in range(size)], circuit, wanted))
         if len(samples):
             rows[-1] |= {"mean_mv": samples.mean(), "sd_mv": samples.std()}
             if index == 0 and "resistance_mohm" in wanted:  # it hardly varies between sets

@@ -9,6 +9,7 @@ from tcsync._files import jsonable
 from tcsync.cfg.settings import SETTINGS
 from tcsync.circuit.editing import from_netparams, plain
 from tcsync.engines.fingerprint import fingerprint
+from tcsync.engines.rest import driving_populations
 from tcsync.errors import InputError, unknown
 from tcsync.experiments.calibration import QUIET
 from tcsync.experiments.fitting._declaration import (
@@ -47,12 +48,7 @@ class Problem:
         ]
         self.targets = [read_target(text, given) for text, given in declared["targets"].items()]
         self.notes: list[str] = []
-        known = {
-            PLAIN: {},
-            BENCH: {},
-            REST: {name: v for name, v in QUIET.items() if name in current},
-        }
-        known[REST] |= _REST_SIZE
+        known = {PLAIN: {}, BENCH: {}, REST: self._without_drive() | _REST_SIZE}
         for name, settings in declared["conditions"].items():
             known[name] = known.get(name, {}) | plain(settings)
         for name, entry in declared["recordings"].items():
@@ -87,6 +83,18 @@ class Problem:
         if self._given.keys() & set(MODEL_FILES):
             raise InputError("Give either a model, or the settings simConfig and netParams.")
         return model.with_settings(settings)
+
+    def _without_drive(self) -> dict[str, Any]:
+        """The settings that leave only the background, whichever way the model is driven."""
+        current = self.model.settings
+        settings = {name: value for name, value in QUIET.items() if name in current}
+        if "contrast" in current:
+            settings["contrast"] = 0
+        elif "synchrony" not in current:
+            circuit = self.model.circuit()
+            if drive := driving_populations(circuit):
+                settings["silenced"] = "+".join(dict.fromkeys([*circuit.silenced, *drive]))
+        return settings
 
     def _value_at(self, path: str) -> Any:
         value: Any = from_netparams(self.model.netParams)

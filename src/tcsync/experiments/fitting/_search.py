@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 from scipy.stats import qmc
 
+from tcsync.experiments._ranges import Range
+
 Floats = NDArray[np.float64]
 Values = dict[str, float]
 #: For each set of values, how far each target is missed, in its SDs; NaN where undefined.
@@ -54,15 +56,10 @@ class Free:
 
     def value(self, position: float) -> float:
         """Rounded to a thousandth of the range or finer, so that it can be typed."""
-        position = min(max(float(position), 0.0), 1.0)
-        if self.logarithmic:
-            exact = self.low * (self.high / self.low) ** position
-            span = exact * math.log(self.high / self.low)
-        else:
-            span = self.high - self.low
-            exact = self.low + position * span
+        exact = Range(self.low, self.high, self.logarithmic).at(min(max(float(position), 0.0), 1.0))
         if self.whole:
             return round(exact)
+        span = exact * math.log(self.high / self.low) if self.logarithmic else self.high - self.low
         return min(max(round(exact, 3 - math.floor(math.log10(span))), self.low), self.high)
 
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from tcsync._files import jsonable
 from tcsync.errors import InputError, unknown
 from tcsync.experiments.inference import _rasters, _statistics, _verdicts, _window
 from tcsync.experiments.inference._design import Design
 from tcsync.experiments.inference._estimate import Estimate
 from tcsync.experiments.inference._statistics import SET_TRIALS, STATISTICS, Observed, Summary
 from tcsync.experiments.inference._thalamus import Thalamus
-from tcsync.experiments.inference._window import Window
+from tcsync.experiments.inference._window import Floats, Window
 from tcsync.model import Model
 from tcsync.trials import Trials
 
@@ -36,6 +37,18 @@ class Measured(NamedTuple):
     observed: Observed
     used: list[int]  # the columns of STATISTICS to fit
     spontaneous: Spontaneous | None
+
+    def measures(self, deviations: Floats) -> dict[str, dict[str, float]]:
+        """For `Estimate.measures`. The `used` come first in `deviations`, and the rate last."""
+        means, sds = self.observed.means, self.observed.sds
+        rows = {
+            STATISTICS[column]: {"mean": means[column], "sd": sds[column], "z": z}
+            for column, z in zip(self.used, deviations, strict=False)
+        }
+        if self.spontaneous:
+            rate = self.spontaneous.rate
+            rows["spontaneous_rate"] = {"mean": rate, "sd": None, "z": deviations[-1]}
+        return jsonable(rows)
 
 
 class Estimator(ABC):
@@ -89,7 +102,7 @@ class Estimator(ABC):
                 window, trials = self._cut(cell, result)
                 observed = _statistics.observe(trials)
             else:
-                window, observed = self._published(cell, result), _statistics.observe(cell)
+                window, observed = self._published(cell, result), _statistics.observe_summary(cell)
             used = [STATISTICS.index(name) for name in self.fitted(cell)]
             self._fit(Measured(trials, window, observed, used, spontaneous), result, tables)
         except _verdicts.Verdict as verdict:

@@ -49,10 +49,8 @@ class Folder:
     """Every cell has its own assumptions, and a subfolder named by a checksum of them."""
 
     def __init__(self, path: Path, estimator: Estimator) -> None:
-        self._folder, self._estimator = (
-            OutputFolder(path, MARKER, FORMAT, VERSION, _is_whole),
-            estimator,
-        )
+        self._folder = OutputFolder(path, MARKER, FORMAT, VERSION, _is_whole)
+        self._estimator = estimator
         circuit = estimator.model.circuit()
         provenance = estimator.model.provenance(circuit)
         self._assumptions = _assumptions(estimator, provenance)

@@ -24,7 +24,7 @@ from tcsync.experiments.inference._free_cell.simulations import Simulations, ban
 from tcsync.experiments.inference._prior import Prior
 from tcsync.experiments.inference._statistics import Summary
 from tcsync.experiments.inference._thalamus import SyntheticThalamus, Thalamus
-from tcsync.experiments.runner import join_ranks
+from tcsync.experiments.runner import Runner, join_ranks
 from tcsync.inputs.library import named_trials
 from tcsync.model import Model
 from tcsync.spikefiles import read_trials
@@ -122,21 +122,20 @@ def infer(  # type: ignore[misc]
     model, folder = model or Model(), Path(out)
     left_out = [leave_out] if isinstance(leave_out, str) else leave_out
 
-    estimator: Estimator
-    if fixed_cell:
-        design = design_for(thalamus, max_synchrony, max_rf_jitter, wirings, quick)
-        grid = Grid(thalamus, model, design, folder / "grid", workers, progress)
-        estimator = FixedCell(grid, left_out, quick)
-    else:
-        belief = Prior.of(model, max_synchrony, max_rf_jitter, thalamus.unknowns, prior or {})
-        size = bank_size(thalamus, simulations, wirings, quick)
-        bank = Simulations(thalamus, model, belief, size, folder / "bank", workers, progress)
-        estimator = FreeCell(bank, belief, left_out)
-    for cell in cells:
-        estimator.fitted(cell)  # so that too few measures are refused before anything is written
-
-    with Folder(folder, estimator).opened(overwrite) as opened:
-        estimates = [opened.add(cell, rate) for cell, rate in zip(cells, rates, strict=True)]
+    with Runner(folder / ("grid" if fixed_cell else "bank"), workers, progress) as runner:
+        estimator: Estimator
+        if fixed_cell:
+            design = design_for(thalamus, max_synchrony, max_rf_jitter, wirings, quick)
+            estimator = FixedCell(Grid(thalamus, model, design, runner), left_out, quick)
+        else:
+            belief = Prior.of(model, max_synchrony, max_rf_jitter, thalamus.unknowns, prior or {})
+            size = bank_size(thalamus, simulations, wirings, quick)
+            bank = Simulations(thalamus, model, belief, size, runner)
+            estimator = FreeCell(bank, belief, left_out)
+        for cell in cells:
+            estimator.fitted(cell)  # refuses too few measures before anything is written
+        with Folder(folder, estimator).opened(overwrite) as opened:
+            estimates = [opened.add(cell, rate) for cell, rate in zip(cells, rates, strict=True)]
     return estimates if isinstance(v1, list | tuple) else estimates[0]
 
 

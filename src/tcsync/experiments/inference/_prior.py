@@ -1,7 +1,6 @@
 """What is unknown about a cell, and the range of each unknown before its spikes are seen."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ import pandas as pd
 from tcsync.cfg.settings import SETTINGS, Setting
 from tcsync.circuit.editing import from_netparams
 from tcsync.errors import InputError, unknown
+from tcsync.experiments._ranges import Range
 from tcsync.experiments.inference._design import JITTER_END, SYNCHRONY_END
 from tcsync.experiments.inference._window import Floats
 from tcsync.inputs.streams import stream_key, uniforms
@@ -19,34 +19,6 @@ from tcsync.model import Model
 
 FEWEST_SYNAPSES = 5
 _HEADROOM = 1.3  # about what the ranges leave above the calibrated LGN Gmax and calcium density
-
-
-@dataclass(frozen=True)
-class Range:
-    """A flat prior, on a linear or a logarithmic scale. If `low` equals `high`, it is pinned."""
-
-    low: float
-    high: float
-    logarithmic: bool = False
-
-    @property
-    def pinned(self) -> bool:
-        return self.low == self.high
-
-    def holds(self, other: "Range") -> bool:
-        return self.low <= other.low and other.high <= self.high
-
-    def at(self, share: Any) -> Floats:
-        """The value below which this share of the prior lies."""
-        if self.logarithmic:
-            return self.low * (self.high / self.low) ** np.asarray(share)
-        return self.low + (self.high - self.low) * np.asarray(share)
-
-    def share(self, value: Any) -> Floats:
-        """The inverse of `at`."""
-        if self.logarithmic:
-            return np.log(np.asarray(value) / self.low) / math.log(self.high / self.low)
-        return (np.asarray(value) - self.low) / (self.high - self.low)
 
 
 #: The settings of the cell that an experimenter does not know.
@@ -80,7 +52,7 @@ LABELS = {
 
 @dataclass(frozen=True)
 class Prior:
-    """`ranges` is what the user believes, and `simulated` is what the simulations span.
+    """Flat over each of `ranges`, which the user believes. The simulations span `simulated`.
 
     The two differ where the user has narrowed or pinned an unknown within its default range,
     so that one bank of simulations serves every such choice.
@@ -142,13 +114,13 @@ class Prior:
 
     def shares(self, cells: list[dict[str, float]]) -> Floats:
         """A row for each cell: where each varied unknown lies in its range, from 0 to 1."""
-        spans = {name: self.simulated[name] for name in self.varied}
-        return np.column_stack([span.share([c[n] for c in cells]) for n, span in spans.items()])
+        table = pd.DataFrame(cells)
+        return np.column_stack([self.simulated[name].share(table[name]) for name in self.varied])
 
     def within_simulated(self, name: str) -> tuple[float, float]:
         """The ends of a varied unknown's range, as shares of its simulated range."""
-        low, high = self.simulated[name].share([self.ranges[name].low, self.ranges[name].high])
-        return float(low), float(high)
+        simulated, own = self.simulated[name], self.ranges[name]
+        return float(simulated.share(own.low)), float(simulated.share(own.high))
 
     def values(self, shares: Floats) -> pd.DataFrame:
         """The inverse of `shares`, with the total drive. Values are reflected into `ranges`."""

@@ -101,12 +101,8 @@ def to_logs(values: Floats) -> Floats:
     return np.log(values + _OFFSETS[: values.shape[-1]])
 
 
-def observe(cell: Trials | Summary) -> Observed:
-    """Trials must be cut to the window."""
-    return _observe_trials(cell) if isinstance(cell, Trials) else _observe_summary(cell)
-
-
-def _observe_trials(trials: Trials) -> Observed:
+def observe(trials: Trials) -> Observed:
+    """The trials must be cut to the window."""
     sets = of_sets(trials)
     uses = np.bincount(np.add.outer(_set_starts(len(trials)), np.arange(SET_TRIALS)).ravel())
     n_sets = uses.sum() ** 2 / np.square(uses).sum() / SET_TRIALS
@@ -114,7 +110,7 @@ def _observe_trials(trials: Trials) -> Observed:
     return Observed(sets.mean(axis=0), sds, to_logs(sets).mean(axis=0), float(n_sets), sets)
 
 
-def _observe_summary(summary: Summary) -> Observed:
+def observe_summary(summary: Summary) -> Observed:
     missing = (math.nan, math.nan)
     means, sds = np.array([summary.measures.get(name, missing) for name in STATISTICS]).T
     # The mean of a logarithm, if the sets are log-normal.

@@ -8,7 +8,7 @@ fading scale with the period: that is an assumption, as those cells were recorde
 import numpy as np
 
 from tcsync.cfg.settings import Setting
-from tcsync.experiments.inference._prior import Range
+from tcsync.experiments._ranges import Range
 from tcsync.trials import Trials
 
 FREQUENCY = Setting("temporal frequency, Hz", None, float, 0.5, 12)

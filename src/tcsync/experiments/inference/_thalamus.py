@@ -8,8 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from tcsync.cfg.settings import Setting
 from tcsync.errors import InputError
+from tcsync.experiments._ranges import Range
 from tcsync.experiments.inference import _verdicts, _window
-from tcsync.experiments.inference._prior import Range
 from tcsync.experiments.inference._synthetic_lgn import FREQUENCY, lgn_unknowns, typical_lgn
 from tcsync.experiments.inference._window import Window
 from tcsync.model import Model

@@ -1,6 +1,5 @@
 """Fitting the LGN cell to alternate levels of a real cell's series, and testing on the rest."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.optimize import least_squares
 from tcsync._progress import progress as progress_bar
 from tcsync.analysis import fano_factor, reliability
 from tcsync.errors import InputError
+from tcsync.experiments._ranges import values_at
 from tcsync.inputs.lgn_cell import LgnCell
 from tcsync.inputs.screen import Screen
 from tcsync.inputs.series import Series
@@ -44,8 +44,10 @@ FREE_IN_SPACE = {
     "series_gain": (0.4, 2.5),
 }
 LOW_CONTRAST = 10.0  # %; weaker gratings count less, and are not judged
+_LEVEL_COLUMNS = ("series", "contrast", "spatial_frequency", "fitted")
 GUESSES, STARTS, STEPS = 200, 5, 12
 CYCLES = 9  # measured on each simulated train
+_PROBE = 0.03  # of a range. Spikes come and go one by one, so only a wide step shows the slope
 
 
 class Measures(NamedTuple):
@@ -73,21 +75,12 @@ def fit_cell(
     """The cell, the gain of the spatial series, and recorded and model measures at every level."""
     conditions = _conditions(contrasts) + (_conditions(frequencies) if frequencies else [])
     problem = _Problem(conditions, contrasts, stream_key(seed, "LGN fit"))
-    size = len(problem.free)
-    guesses = np.random.default_rng(seed).uniform(0.15, 0.85, (GUESSES, size))
+    guesses = np.random.default_rng(seed).uniform(0.15, 0.85, (GUESSES, len(problem.free)))
 
     def descend(start: Floats, trains: int) -> Floats:
-        def slopes(point: Floats, trains: int) -> Floats:
-            # Spikes come and go one by one, so only a wide step shows the slope.
-            steps = 0.03 * np.eye(size)
-            return np.transpose(
-                [
-                    problem.errors(point + e, trains) - problem.errors(point - e, trains)
-                    for e in steps
-                ]
-            ) / (2 * 0.03)
-
-        found = least_squares(problem.errors, start, slopes, (0, 1), max_nfev=STEPS, args=(trains,))
+        found = least_squares(
+            problem.errors, start, problem.slopes, (0, 1), max_nfev=STEPS, args=(trains,)
+        )
         advance(1)
         return found.x
 
@@ -99,10 +92,7 @@ def fit_cell(
     unseen_noise, rows = stream_key(seed, "LGN test"), []
     for condition in conditions:
         model = simulate(cell, series_gain, condition, 200, unseen_noise)
-        row = {
-            key: getattr(condition, key)
-            for key in ("series", "contrast", "spatial_frequency", "fitted")
-        }
+        row = {key: getattr(condition, key) for key in _LEVEL_COLUMNS}
         for key in Measures._fields[:4]:
             row |= {key: getattr(condition.recorded, key), f"model_{key}": getattr(model, key)}
         rows.append(row)
@@ -183,12 +173,9 @@ class _Problem:
             self.conditions.append(conditions[0]._replace(contrast=0.0, recorded=recorded))
 
     def cell(self, point: Floats) -> tuple[LgnCell, float]:
-        values = dict(self.fixed)
-        for (name, (low, high)), share in zip(self.free.items(), point.clip(0, 1), strict=True):
-            value = low * (high / low) ** share if low > 0 else low + (high - low) * share
-            values[name] = float(f"{value:.3g}")
+        values = self.fixed | values_at(self.free, point.clip(0, 1))
         series_gain = values.pop("series_gain", 1.0)
-        return dataclasses.replace(LgnCell(), **values), series_gain
+        return LgnCell(**values), series_gain
 
     def errors(self, point: Floats, trains: int) -> Floats:
         """Each about 1 where a measure is as far off as we would accept."""
@@ -209,6 +196,11 @@ class _Problem:
                 weight * np.log((model.fano_factor + 0.1) / (real.fano_factor + 0.1)) / 0.2,
             ]
         return np.array(errors)
+
+    def slopes(self, point: Floats, trains: int) -> Floats:
+        steps = _PROBE * np.eye(len(point))
+        rises = [self.errors(point + e, trains) - self.errors(point - e, trains) for e in steps]
+        return np.transpose(rises) / (2 * _PROBE)
 
     def cost(self, point: Floats, trains: int) -> float:
         return float(np.sum(self.errors(point, trains) ** 2))

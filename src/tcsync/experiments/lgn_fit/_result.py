@@ -54,12 +54,10 @@ class LgnFit:
         table = self.table[~self.table.fitted & (self.table.contrast > LOW_CONTRAST)]
         scores = {}
         for series, rows in table.groupby("series"):
-            scores[str(series)] = {"levels": len(rows)}
+            score = scores[str(series)] = {"levels": len(rows)}
             for key, aim in AIMS.items():
-                error = abs(rows[f"model_{key}"] - rows[key])
-                scores[str(series)][key] = int(
-                    (error <= aim * (rows.f1 if key == "f1" else 1)).sum()
-                )
+                allowed = aim * rows.f1 if key == "f1" else aim
+                score[key] = int((abs(rows[f"model_{key}"] - rows[key]) <= allowed).sum())
         return scores
 
     def record(self) -> dict[str, Any]:
@@ -88,14 +86,11 @@ class LgnFit:
             title=f"{self.name} and its synthetic cell",
         )
         for row, (series, rows) in zip(axes, groups, strict=False):
+            fitted, held_out = rows[rows.fitted], rows[~rows.fitted]
             for ax, key in zip(row, ("f0", *AIMS), strict=True):
                 ax.plot(rows[series], rows[f"model_{key}"], color=PALETTE[1], label="model")
-                for fitted, face, label in (
-                    (True, "black", "fitted"),
-                    (False, "white", "held out"),
-                ):
-                    part = rows[rows.fitted == fitted]
-                    ax.plot(part[series], part[key], "ko", mfc=face, label=label)
+                ax.plot(fitted[series], fitted[key], "ko", label="fitted")
+                ax.plot(held_out[series], held_out[key], "ko", mfc="white", label="held out")
                 ax.set(
                     xscale="log", xlabel=_LABELS[str(series)], ylabel=_LABELS[key], ylim=(0, None)
                 )

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pandas as pd
 
-from tcsync.analysis import subthreshold_samples
 from tcsync.experiments.physiology._features import adaptation_ratio, time_constant
 from tcsync.experiments.physiology._preparation import Findings, Floats, Preparation, Wanted
 from tcsync.experiments.physiology._steps import LEVELS, SETTLE_MS, STEP_MS, Steps, electrode
@@ -25,9 +24,7 @@ def names(cell: Preparation) -> list[str]:
 def measure(steps: Steps, wanted: Wanted) -> Findings:
     cell, found = steps.cell, Findings()
     potentials, spikes = _stepped(cell, 0.0, 0.0, cell.trials)
-    samples = subthreshold_samples(potentials, cell.dt, threshold=cell.kind.threshold)
-    state = (samples.mean(), samples.std()) if len(samples) else (math.nan, math.nan)
-    found.numbers |= zip(_STATE, map(float, (_rate(spikes), *state)), strict=True)
+    found.numbers |= zip(_STATE, (_rate(spikes), *cell.mean_and_sd(potentials)), strict=True)
     if not wanted or set(wanted) & set(_PASSIVE):
         current = steps.current_for(_PROBE_MV)
         # Both get the same input. The median leaves out the trials in which one fires.

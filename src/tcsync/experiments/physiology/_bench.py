@@ -1,6 +1,7 @@
 """The protocols in turn, and what they give."""
 
 import html
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,8 @@ from tcsync.experiments.physiology import _background, _clamp, _silencing, _step
 from tcsync.experiments.physiology._page import page
 from tcsync.experiments.physiology._preparation import Findings, Preparation
 from tcsync.model import Model
+
+_log = logging.getLogger(__name__)
 
 MARKER, FORMAT_VERSION = "physiology.json", 1
 #: Each is a module with `names(cell)` and `measure(steps, wanted)`.
@@ -104,7 +107,7 @@ def physiology(
         raise unknown("protocol", name, _PROTOCOLS)
     if out is not None:
         check_output_folder(out, MARKER, overwrite)
-    prepared = Preparation(model or Model(), cell, trials, quiet=False)
+    prepared = Preparation(model or Model(), cell, trials)
     if "sets" in prepared.model.named:
         prepared.note("sets has no effect, since the bench takes the wiring of the first set.")
     steps, found = _steps.Steps(prepared), Findings()
@@ -115,6 +118,8 @@ def physiology(
             found.numbers |= part.numbers
             found.tables |= part.tables
             advance(1)
+    for note in prepared.notes:
+        _log.warning(f"Note: {note}")
     outcome = Physiology(found.numbers, found.tables, _about(prepared, chosen))
     if out is not None:
         outcome.save(out, overwrite)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from tcsync.analysis.figures import GREY, PALETTE, data_uri, escape_label, new_figure, save_figure
 from tcsync.analysis.pages import render_page
-from tcsync.experiments.physiology._steps import STEP_MS
+from tcsync.experiments.physiology._steps import FIRST_ABOVE, STEP_MS
 from tcsync.experiments.physiology._synapses import TRAIN_INTERVAL_MS, TRAIN_SPIKES
 
 Tables = dict[str, pd.DataFrame]
@@ -60,7 +60,7 @@ def _steps(tables: Tables) -> Figure:
         whole.plot(trace, lw=0.8, label=f"{current} nA", zorder=-layer)
     whole.set(xlabel=_TIME, ylabel=_POTENTIAL)
     whole.legend(frameon=False, fontsize=8, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
-    first, trace = tables["fi_curve"]["first_spike_ms"].iloc[6], traces.iloc[:, 1]
+    first, trace = tables["fi_curve"]["first_spike_ms"].iloc[FIRST_ABOVE], traces.iloc[:, 1]
     spike.plot(trace[first - 3 : first + 7] if first >= 0 else [], color=PALETTE[1])
     spike.set(xlabel=_TIME, ylabel=_POTENTIAL)
     spike.set_title("First spike" if first >= 0 else "No spike", fontsize=10)

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-import logging
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tcsync.analysis import subthreshold_samples
 from tcsync.cells.compartments import root_of
 from tcsync.cfg.settings import Setting
 from tcsync.circuit.connections import Projection
@@ -23,8 +24,6 @@ from tcsync.errors import InputError, unknown
 from tcsync.experiments.runner import engine_for
 from tcsync.model import Model
 from tcsync.trials import Trials
-
-_log = logging.getLogger(__name__)
 
 Entry = dict[str, Any]
 Floats = NDArray[np.float64]
@@ -54,12 +53,9 @@ class Preparation:
         cell: A population, for its first cell, or a cell's name such as `stellate_3`. By default
             the first cell of the measured population.
         trials: How many to average where the input is random.
-        quiet: Whether to keep the notes out of the log.
     """
 
-    def __init__(
-        self, model: Model, cell: str | None, trials: int | None = None, quiet: bool = True
-    ) -> None:
+    def __init__(self, model: Model, cell: str | None, trials: int | None = None) -> None:
         self.model, self.circuit = model, model.circuit()
         if trials is None and "trials" in model.named:
             trials = self.circuit.cfg.trials
@@ -78,7 +74,6 @@ class Preparation:
         self.soma = "soma" if "soma" in secs else root_of(self.kind.rule)
         self.engine = ""  # of the last simulation
         self.notes: list[str] = []
-        self._level = logging.DEBUG if quiet else logging.WARNING
 
     def alone(self, start_mv: float | None, copies: int = 1) -> Entry:
         """The netParams of the cell with no input. With `start_mv`, it has no `vinit`."""
@@ -180,10 +175,14 @@ class Preparation:
         potentials = np.stack(traces, axis=1, dtype=float).reshape(len(rows), -1)
         return potentials, recording.spikes[self.population].take(rows)
 
+    def mean_and_sd(self, potentials: Floats) -> tuple[float, float]:
+        """Of the potential between action potentials, in mV; NaN if there is none."""
+        samples = subthreshold_samples(potentials, self.dt, threshold=self.kind.threshold)
+        return (float(samples.mean()), float(samples.std())) if len(samples) else (math.nan,) * 2
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
-            _log.log(self._level, f"Note: {text}")
 
 
 def _find(circuit: Circuit, cell: str) -> tuple[str, int]:

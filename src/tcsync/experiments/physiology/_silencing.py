@@ -1,10 +1,8 @@
 """The cell's response to the model's own input, with each population silenced in turn."""
 
-import math
-
 import pandas as pd
 
-from tcsync.analysis import reported_measures, subthreshold_samples
+from tcsync.analysis import reported_measures, spike_count
 from tcsync.experiments.physiology._preparation import Findings, Preparation, Wanted
 from tcsync.experiments.physiology._steps import Steps
 
@@ -40,12 +38,8 @@ def _response(cell: Preparation, silenced: list[str]) -> dict[str, float]:
     model = cell.circuit
     circuit, (start, stop) = cell.within(model.params, model.cfg.duration, silenced), model.window
     potentials, spikes = cell.record(circuit, cell.trials)
+    values = reported_measures(spikes, model.window, model.measured_period)
+    values["rate_hz"] = 1000 * spike_count(spikes, model.window) / (stop - start)
     in_window = potentials[:, cell.sample(start) : cell.sample(stop)]
-    samples = subthreshold_samples(in_window, cell.dt, threshold=cell.kind.threshold)
-    count = ((spikes.times >= start) & (spikes.times < stop)).sum()
-    values = reported_measures(spikes, model.window, model.measured_period) | {
-        "rate_hz": 1000 * count / len(spikes) / (stop - start),
-        "mean_mv": samples.mean() if len(samples) else math.nan,
-        "sd_mv": samples.std() if len(samples) else math.nan,
-    }
+    values["mean_mv"], values["sd_mv"] = cell.mean_and_sd(in_window)
     return {column: float(values[column]) for column in _COLUMNS}

@@ -23,6 +23,7 @@ _PROBE_MV_PER_MS = -0.05  # the passive step charges the membrane at this rate: 
 _REACHES_MV = (60.0, 240.0, 960.0)
 _TOLERANCE = 1e-4  # of the rheobase, so that a fit sees no stairs
 _PER_RHEOBASE = 5  # levels of the f-I curve, which thus ends at three times the rheobase
+FIRST_ABOVE = _PER_RHEOBASE + 1  # the level at which the spike's shape is taken
 
 
 class Response(NamedTuple):
@@ -37,29 +38,23 @@ class Steps:
     """Each part is simulated when it is first needed."""
 
     def __init__(self, cell: Preparation) -> None:
-        self.cell = cell
+        self.cell, self._capacitance_nf = cell, float(cell.kind.compartments.capacitance_nf.sum())
 
     @functools.cached_property
-    def _passive(self) -> tuple[dict[str, float], Floats, bool]:
-        """The PASSIVE numbers, the small step's deflection, and whether the cell fires unaided."""
-        cell = self.cell
-        current = _PROBE_MV_PER_MS * float(cell.kind.compartments.capacitance_nf.sum())
-        control, stepped = self._family(0.0, current, 2, (_LONG_MS, _LONG_MS), None)
-        deflection = stepped.potential - control.potential
-        if len(control.spikes):
-            return dict.fromkeys(PASSIVE, math.nan), deflection, True
-        charged = deflection / deflection.min()
-        numbers = control.potential[-1], deflection[-1] / current
-        tau = features.time_constant(charged, cell.dt)
-        return dict(zip(PASSIVE, map(float, (*numbers, tau)), strict=True)), deflection, False
-
-    @property
     def passive(self) -> dict[str, float]:
-        return self._passive[0]
+        """The PASSIVE numbers, from a small step. They are NaN if the cell fires unaided."""
+        current = _PROBE_MV_PER_MS * self._capacitance_nf
+        control, stepped = self._family(0.0, current, 2, (_LONG_MS, _LONG_MS), None)
+        if len(control.spikes):
+            return dict.fromkeys(PASSIVE, math.nan)
+        deflection = stepped.potential - control.potential
+        tau = features.time_constant(deflection / deflection.min(), self.cell.dt)
+        numbers = control.potential[-1], deflection[-1] / current, tau
+        return dict(zip(PASSIVE, map(float, numbers), strict=True))
 
     @property
     def fires_unaided(self) -> bool:
-        return self._passive[2]
+        return math.isnan(self.passive["rest_mv"])
 
     @property
     def start_mv(self) -> float | None:
@@ -70,7 +65,7 @@ class Steps:
         """The current, in nA, that would move a passive cell so far."""
         if self.passive["resistance_mohm"] > 0:
             return deflection_mv / self.passive["resistance_mohm"]
-        return deflection_mv * float(self.cell.kind.compartments.capacitance_nf.sum()) / 10.0
+        return deflection_mv * self._capacitance_nf / 10.0  # as if its time constant were 10 ms
 
     @functools.cached_property
     def rheobase(self) -> float:
@@ -114,7 +109,7 @@ class Steps:
         """The FIRING numbers, and the shape of the first spike at 1.2 times the rheobase."""
         if math.isnan(self.rheobase):
             return dict.fromkeys((*FIRING, *features.SPIKE_SHAPE), math.nan)
-        above, twice = self.curve[_PER_RHEOBASE + 1 :], self.curve[2 * _PER_RHEOBASE]
+        above, twice = self.curve[FIRST_ABOVE:], self.curve[2 * _PER_RHEOBASE]
         slope = np.polyfit([r.current_na for r in above], [_rate(r) for r in above], 1)[0]
         rate = _rate(twice) if self.rheobase > 0 else math.nan
         numbers = (rate, round(float(slope), 9), features.adaptation_ratio(twice.spikes))
@@ -167,7 +162,7 @@ def measure(steps: Steps, wanted: Wanted) -> Findings:
         }
         for response in steps.curve
     ]
-    shown = [steps.curve[level] for level in (3, _PER_RHEOBASE + 1, 2 * _PER_RHEOBASE)]
+    shown = [steps.curve[level] for level in (3, FIRST_ABOVE, 2 * _PER_RHEOBASE)]
     traces = {"time_ms": dt * np.arange(len(shown[0].potential))}
     traces |= {f"mv_at_{r.current_na:.3g}_na": r.potential for r in shown}
     if steps.fires_unaided:

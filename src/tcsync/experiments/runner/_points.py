@@ -95,9 +95,8 @@ class Point:
 
     def each_set(self, sets: range | None = None) -> Iterator[dict[str, Trials]]:
         """The trials of every simulated cell, by its name, for each set or each of `sets`."""
-        for spikes, _ in read_sets(
-            self.folder, Block(sets or self.wanted.sets, self.wanted.trials)
-        ):
+        wanted = Block(sets or self.wanted.sets, self.wanted.trials)
+        for spikes, _ in read_sets(self.folder, wanted):
             for name, trains in spikes.items():
                 trains.duration, trains.synthetic = self.duration, True
                 trains.name = f"simulated {name}"

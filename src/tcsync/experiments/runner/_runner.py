@@ -5,16 +5,16 @@ import hashlib
 import inspect
 import json
 import logging
+import operator
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar
 
 from tcsync._files import PathLike
-from tcsync._mpi import join_ranks
-from tcsync._pool import Pool
+from tcsync._pool import pool_with_ranks
 from tcsync._progress import progress as show_progress
 from tcsync.engines.choice import SIMULATORS
 from tcsync.engines.notes import borrowed_values
@@ -44,7 +44,8 @@ class Runner:
         ...     strong.spikes("basket")
 
     Args:
-        store: The folder that keeps the trials. By default they last until the block ends.
+        store: The folder that keeps the trials, which all MPI ranks must reach. By default a
+            temporary one, which lasts until the block ends.
         workers: The number of processes; by default one for each core. Under mpiexec or srun the
             ranks are the workers, and only rank 0 returns.
         progress: Whether to show progress, and each note on the models, on standard error.
@@ -54,12 +55,12 @@ class Runner:
         self, store: PathLike | None = None, workers: int | None = None, progress: bool = False
     ) -> None:
         self._resources, self.progress = ExitStack(), progress
-        self._pool = self._resources.enter_context(Pool(workers, join_ranks()))
+        self._pool = self._resources.enter_context(pool_with_ranks(workers))
         store = store or self._resources.enter_context(tempfile.TemporaryDirectory())
         self.store = Path(store).absolute()
         # The checked circuits wait here, as thousands would fill the memory.
         self._spool = self._resources.enter_context(tempfile.SpooledTemporaryFile(2**25))  # noqa: SIM115
-        self._places: dict[Point, tuple[int, int]] = {}
+        self._places: dict[Point, tuple[int, int]] = {}  # start and size in the spool
         self._watched: dict[tuple, Point] = {}
         self._tasks_so_far = 0.0
         self._noted: set[str] = set()
@@ -111,12 +112,13 @@ class Runner:
         for point in self._watched.values() if points else ():
             check_unchanged(point.model.circuit(), point.fingerprint)
         ordered = [points[index] for index in range(len(models))]
-        for point in ordered if notes else ():
-            self.note(*(point.notes if self.progress or point.replaces else ()))
+        for point in ordered:
+            if notes and (self.progress or point.replaces):  # a correction is always told
+                self.note(*point.notes)
         return ordered
 
     def _checked(self, check: Callable, sources: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """The first goes alone, since it tells whether workers start. Then they share the rest."""
+        """The first is checked alone, as its size decides whether workers start and help."""
         if not _SHARED_CHECKS <= len(sources) <= FEW_POINTS:
             yield from self._pool.run(check, sources, small=len(sources) <= FEW_POINTS)
             return
@@ -142,7 +144,7 @@ class Runner:
         for point in points:
             names = tuple(point.settings.get(n) for n in ("morphology", "preset", "parameters"))
             if point.values_made_for and names not in warnings:
-                rest = measure_rest(self._circuit(point).circuit(), point.engine)
+                rest = measure_rest(self.packed(point).circuit(), point.engine)
                 warnings[names] = borrowed_values(point.settings, point.values_made_for, rest)
                 self.note(f"Note: {warnings[names]['note']}")
         return list(warnings.values())
@@ -159,7 +161,7 @@ class Runner:
             if self._pool.size > 1 and not small:
                 self._compile([point for point, _ in gaps if point.engine == "batch"])
             tasks = (
-                [Part.of(point, self._circuit(point), block) for point, block in task]
+                [Part.of(point, self.packed(point), block) for point, block in task]
                 for task in fill_lanes(_blocks(gaps, total, self._pool.size))
             )
             with show_progress(label, total, show=self.progress) as advance:
@@ -169,10 +171,11 @@ class Runner:
     def map(
         self,
         function: Callable[[Item], Outcome],
-        items: Sequence[Item],
+        items: Iterable[Item],
         label: str = "Simulating",
         unit: str = "runs",
         few: int = 1,
+        count: int | None = None,
     ) -> list[Outcome]:
         """Call a function for each item, in parallel. Nothing is stored.
 
@@ -182,11 +185,12 @@ class Runner:
             label: For the display of progress.
             unit: What an item is, likewise.
             few: So many items or fewer are not worth starting workers for.
+            count: Their number, if they come from a generator.
         """
-        results: list[Any] = [None] * len(items)
-        small = len(items) <= few
+        results: list[Any] = [None] * operator.length_hint(items, count or 0)
+        small = len(results) <= few
         shown = self.progress and (few == 1 or not small)
-        with show_progress(label, len(items), unit, shown) as advance:
+        with show_progress(label, len(results), unit, shown) as advance:
             for index, result in self._pool.run(function, items, small):
                 results[index] = result
                 advance(1)
@@ -247,7 +251,8 @@ class Runner:
                 self.map(do_job, list(missing.values()), label, unit)
         return [kept[job.path] or _store.read_arrays(job.path) for job in jobs]
 
-    def _circuit(self, point: Point) -> Packed:
+    def packed(self, point: Point) -> Packed:
+        """The circuit of a `point` of the last `check`: quicker to unpack than to build again."""
         start, size = self._places[point]
         self._spool.seek(start)
         return Packed(self._spool.read(size), point.fingerprint)
@@ -257,7 +262,7 @@ class Runner:
         for point in points:
             if (names := tuple(point.sources)) not in self._compiled:
                 self._compiled.add(names)
-                SIMULATORS[point.engine](self._circuit(point).circuit().wire(0), range(1))
+                SIMULATORS[point.engine](self.packed(point).circuit().wire(0), range(1))
 
 
 def _gaps(points: Sequence[Point]) -> Iterator[tuple[Point, Block]]:
@@ -277,7 +282,7 @@ def _gaps(points: Sequence[Point]) -> Iterator[tuple[Point, Block]]:
 def _blocks(
     gaps: list[tuple[Point, Block]], left: int, workers: int
 ) -> Iterator[tuple[Point, Block]]:
-    """They shrink with the trials `left`, so that the workers finish together."""
+    """Cut the gaps into blocks that shrink with the trials `left`, so workers finish together."""
     for point, gap in gaps:
         for block in split(gap, point.engine, point.work, share=-(-left // workers)):
             yield point, block

@@ -1,8 +1,10 @@
 """Sweeps over a grid of settings."""
 
+from tcsync._pool import pool_with_ranks as Pool  # noqa: F401
 from tcsync.experiments.runner import Point as Point
 from tcsync.experiments.runner import Variants as Variants
 from tcsync.experiments.runner import join_ranks as join_ranks
+from tcsync.experiments.runner import locked as locked
 from tcsync.experiments.runner import parallel_map as parallel_map
 from tcsync.experiments.runner import run_points as run_points
 from tcsync.experiments.sweeps._finished import Sweep

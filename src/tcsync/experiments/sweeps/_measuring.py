@@ -10,7 +10,7 @@ from tcsync.analysis.cycles import cycle_frequency
 from tcsync.analysis.population import MAX_CELLS
 from tcsync.analysis.runs import CELL_COLUMN
 from tcsync.analysis.tuning_curves import as_columns, trial_responses
-from tcsync.circuit.network import Network
+from tcsync.circuit.network import Circuit, Network
 from tcsync.experiments.runner import Point
 from tcsync.trials import Trials
 
@@ -29,20 +29,19 @@ class Measured(NamedTuple):
     potentials: "pd.DataFrame | None"  # a row for each ms
 
 
-def measure_point(point: Point, tuned: bool = False) -> Measured:
-    """`tuned` adds what tuning curves need: the rate of each trial, and thalamic synchrony."""
+def measure_point(point: Point, circuit: Circuit | None = None) -> Measured:
+    """The point's `circuit` adds what tuning needs: each trial's rate, and thalamic synchrony."""
     import pandas as pd
 
     window, frequency = point.window, cycle_frequency(point.period, point.window)
     potentials = _potentials(point)
-    circuit = point.model.circuit() if tuned else None
     results, cells, trials = [], [], []
     for index, spikes in enumerate(point.each_set()):
         thalamus = _thalamic_synchrony(circuit.wire(index), point) if circuit else {}
         for cell in point.cells:
             row = analysis.reported_measures(spikes[cell], window, point.measured_period)
             responses: dict[str, Any] = {}
-            if tuned or frequency:
+            if circuit or frequency:
                 responses |= trial_responses(spikes[cell], window, frequency)
             if potentials:
                 responses |= _potential_responses(potentials[cell][index], window, frequency)
@@ -53,7 +52,7 @@ def measure_point(point: Point, tuned: bool = False) -> Measured:
             if cell in thalamus:
                 row["thalamic_synchrony"] = thalamus[cell]
             cells.append({CELL_COLUMN: cell, "set": index, **row})
-            if tuned:
+            if circuit:
                 numbers = index * len(spikes[cell]) + np.arange(len(spikes[cell]))
                 columns = {CELL_COLUMN: cell, "trial": numbers, **as_columns(responses)}
                 trials.append(pd.DataFrame(columns))

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from tcsync.analysis.tables import write_csv
-from tcsync.experiments.runner import Point, Runner
+from tcsync.engines.sharing import Packed
+from tcsync.experiments.runner import FEW_POINTS, Point, Runner
 from tcsync.experiments.sweeps import _tables
 from tcsync.experiments.sweeps._measuring import Measured, measure_point
 from tcsync.experiments.sweeps._record import Record, no_effect_note
@@ -22,15 +23,18 @@ def write_outputs(folder: Path, record: Record, points: Sequence[Point], runner:
 
     from tcsync.experiments.sweeps import _page
 
-    grid, write = record["grid"], partial(_write_point, folder, bool(record["tuning"]))
-    written = runner.map(write, list(enumerate(points)), "Measuring", "points", few=100)
+    tables, write = _tables.Tables(folder, record), partial(_write_point, folder)
+    items = (
+        (number, point, runner.packed(point) if tables.tuned else None)
+        for number, point in enumerate(points)
+    )
+    written = runner.map(write, items, "Measuring", "points", FEW_POINTS, len(points))
     listings, measured = zip(*written, strict=True)
     for point, listing in zip(record["points"], listings, strict=True):
         point["files"] = [row["file"] for row in listing]
-    tables = _tables.Tables(folder, record)
 
     def write_table(file: str, parts: Sequence[Any]) -> None:
-        swept = _tables.swept_columns(grid, [len(part) for part in parts])
+        swept = _tables.swept_columns(tables.grid, [len(part) for part in parts])
         write_csv(folder / file, pd.concat([swept, pd.concat(parts, ignore_index=True)], axis=1))
 
     write_table(f"{_tables.SPIKES}/index.csv", [pd.DataFrame(rows) for rows in listings])
@@ -42,15 +46,15 @@ def write_outputs(folder: Path, record: Record, points: Sequence[Point], runner:
     record["notes"] = [no_effect_note(name) for name in tables.unchanging()]
     runner.note(*record["notes"])
     names = list(_page.figure_makers(tables))
-    runner.map(partial(_page.write_figure, tables), names, "Drawing", "figures", few=100)
+    runner.map(partial(_page.write_figure, tables), names, "Drawing", "figures", FEW_POINTS)
     (folder / _tables.PAGE).write_text(_page.whole_page(tables), encoding="utf-8")
 
 
 def _write_point(
-    folder: Path, tuned: bool, numbered: tuple[int, Point]
+    folder: Path, item: tuple[int, Point, Packed | None]
 ) -> tuple[list[dict[str, Any]], Measured]:
-    """Its spikes and potentials. Returns its rows of the spikes' index, and its measures."""
-    number, point = numbered
+    """Write its spikes and potentials. Return its rows of the spikes' index, and its measures."""
+    number, point, packed = item
     (sets, trials), listing = point.wanted, []
     most = max(_FILE_STEPS // (point.steps * len(trials)), 1)
     for first in sets[::most]:
@@ -58,7 +62,7 @@ def _write_point(
         write_trials(folder / _tables.SPIKES / name, _joined(point, part))
         sizes = {"sets_in_file": len(part), "trials_per_set": len(trials)}
         listing.append({"file": name, "first_set": first, **sizes})
-    measured = measure_point(point, tuned)
+    measured = measure_point(point, packed.circuit() if packed else None)
     if measured.potentials is not None:
         write_csv(folder / _tables.potential_file(number), measured.potentials)
     return listing, measured._replace(potentials=None)

@@ -13,7 +13,7 @@ from tcsync.analysis.sobol import sobol_design, sobol_indices
 from tcsync.analysis.tables import write_csv
 from tcsync.cfg.settings import SETTINGS
 from tcsync.errors import InputError
-from tcsync.experiments.runner import OutputFolder, Point, Runner, Variants
+from tcsync.experiments.runner import FEW_POINTS, OutputFolder, Point, Runner, Variants
 from tcsync.experiments.sweeps._grid import MAX_POINTS, typed
 from tcsync.experiments.sweeps._labels import axis_label
 from tcsync.experiments.sweeps._measuring import measure_point
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 MARKER, FORMAT, VERSION = "sensitivity.json", "tcsync sensitivity", 1
 SAMPLES, INDICES = "samples.csv", "indices.csv"
 _ENOUGH_SAMPLES = 32
-_COUNTS = ("numCells", "synsPerConn", "convergence", "divergence", "nseg", "number")
+_COUNTS = ("numCells", "synsPerConn", "convergence", "divergence", "nseg", "number", "sites")
 
 
 class Sensitivity:
@@ -120,7 +120,7 @@ def sensitivity(
         record = describe({name: [] for name in names}, points)
         record |= {"ranges": limits, "samples": samples}
         with simulate_into(folder, record, points, runner, overwrite) as fresh:
-            measured = pd.DataFrame(runner.map(_means, points, "Measuring", "points", few=100))
+            measured = pd.DataFrame(runner.map(_means, points, "Measuring", "points", FEW_POINTS))
             write_csv(fresh / SAMPLES, pd.concat([pd.DataFrame(places), measured], axis=1))
             indices = _indices(names, measured)
             write_csv(fresh / INDICES, indices)

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from tcsync._files import jsonable
 from tcsync._progress import progress as show_progress
 from tcsync.experiments.inference import _papers, _statistics
 from tcsync.experiments.inference._estimate import LEVEL, Estimate, Interval
@@ -32,7 +31,7 @@ class FixedCell(Estimator):
 
     def _emulate(self, window: Window) -> tuple[Floats, Emulator]:
         points, rows = len(self.grid.cells), []
-        with show_progress("Measuring", points, "points", self.grid.progress) as advance:
+        with show_progress("Measuring", points, "points", self.grid.runner.progress) as advance:
             for point in range(points):
                 wirings = self.grid.windowed(point, window)
                 rows.append([_statistics.of_sets(cell, shape=False) for cell in wirings])
@@ -46,10 +45,7 @@ class FixedCell(Estimator):
         fit = emulator.fit(observed.logs[: len(BASIC)], observed.n_sets, cell.used)
         row, column = np.unravel_index(fit.posterior.argmax(), fit.posterior.shape)
         nearest = self.design.nearest(emulator.synchrony[row], emulator.rf_jitter[column])
-        result.fit_p = fit.misfit_p
-        for i, deviation in zip(cell.used, fit.deviations, strict=True):
-            mean, sd = observed.means[i], observed.sds[i]
-            result.measures[BASIC[i]] = jsonable({"mean": mean, "sd": sd, "z": deviation})
+        result.measures, result.fit_p = cell.measures(fit.deviations), fit.misfit_p
 
         distances = _papers.distance_map(simulated, observed, cell.used, nearest)
         synchrony, jitter = np.meshgrid(emulator.synchrony, emulator.rf_jitter, indexing="ij")

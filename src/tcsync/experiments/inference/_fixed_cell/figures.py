@@ -1,6 +1,5 @@
 """The figures of one cell's report."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from tcsync.analysis import figures
-from tcsync.analysis.figures import GREY, PALETTE, new_figure
+from tcsync.analysis.figures import GREY, PALETTE, new_figure, panel_grid
 from tcsync.experiments.inference import _rasters, _window
 from tcsync.experiments.inference._estimate import LEVEL, Estimate
 from tcsync.experiments.inference._estimator import Measured
@@ -84,13 +83,10 @@ def _maps(estimate: Estimate, evidence: Evidence) -> Figure:
 def _measures(estimate: Estimate, evidence: Evidence) -> Figure:
     design, observed = evidence.grid.design, evidence.cell.observed
     known = np.flatnonzero(np.isfinite(observed.means[: len(BASIC)]))
-    columns = 2 if len(known) in (2, 4) else 3
-    figure, axes = new_figure(math.ceil(len(known) / columns), columns, panel_size=(3.6, 2.7))
+    figure, axes = panel_grid(len(known), (3.6, 2.7))
     step = len(design.rf_jitter)
     row = evidence.nearest % step
-    for spare in axes.flat[len(known) :]:
-        spare.remove()
-    for ax, i in zip(axes.flat, known, strict=False):
+    for ax, i in zip(axes, known, strict=True):
         sets = evidence.simulated[row::step, :, :, i].reshape(len(design.synchrony), -1)
         label = f"Simulated, RF jitter {design.rf_jitter[row]:g} ms"
         ax.plot(design.synchrony, sets.mean(axis=1), label=label)
@@ -104,7 +100,7 @@ def _measures(estimate: Estimate, evidence: Evidence) -> Figure:
         ax.set(xlabel=_AXES["xlabel"], ylabel=LABELS[BASIC[i]])
         if i not in evidence.cell.used:
             ax.set_title("left out of the fit", fontsize=9)
-    entries = axes.flat[0].get_legend_handles_labels()
+    entries = axes[0].get_legend_handles_labels()
     figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False, fontsize=8)
     return figure
 

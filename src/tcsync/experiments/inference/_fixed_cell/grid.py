@@ -3,12 +3,11 @@
 import dataclasses
 import functools
 import logging
-from pathlib import Path
 
 from tcsync.experiments.inference._design import CELL_TRIALS, FEWEST_WIRINGS, WIRINGS, Design
 from tcsync.experiments.inference._thalamus import Thalamus
 from tcsync.experiments.inference._window import Window
-from tcsync.experiments.runner import Variants, run_points
+from tcsync.experiments.runner import Runner, Variants
 from tcsync.inputs.streams import stream_key
 from tcsync.model import Model
 from tcsync.trials import Trials
@@ -31,14 +30,12 @@ def design_for(
 
 @dataclasses.dataclass
 class Grid:
-    """The simulations of a design, which are run into `folder` when first needed."""
+    """The simulations of a design, which `runner` makes when they are first needed."""
 
     thalamus: Thalamus
     model: Model
     design: Design
-    folder: Path
-    workers: int | None = None
-    progress: bool = False
+    runner: Runner
 
     @functools.cached_property
     def cells(self) -> list[list[Trials]]:
@@ -52,15 +49,12 @@ class Grid:
             {"synchrony": n, "rf_jitter": jitter, "seed": stream_key(seed, "grid", n, str(jitter))}
             for n, jitter in design.points
         ]
-        if self.progress:
+        if self.runner.progress:
             _log.warning(
                 f"The grid has {design.trials:,} trials of {self.thalamus.duration:,} ms, less "
                 "what this folder already holds."
             )
-        points = run_points(
-            Variants(base, changes), self.folder, workers=self.workers, progress=self.progress
-        )
-        return [point.sets() for point in points]
+        return [point.sets() for point in self.runner.run(Variants(base, changes))]
 
     def windowed(self, point: int, window: Window) -> list[Trials]:
         """The wirings of a point, each cut to `window` at its own lag."""

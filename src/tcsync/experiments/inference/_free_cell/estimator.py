@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tcsync._files import jsonable
 from tcsync.experiments.inference import _papers
 from tcsync.experiments.inference._estimate import Estimate, Interval
 from tcsync.experiments.inference._estimator import Estimator, Measured, Spontaneous, Tables
@@ -19,7 +18,7 @@ from tcsync.experiments.inference._free_cell.simulations import FULL_SIZE, Simul
 from tcsync.experiments.inference._prior import CELL_UNKNOWNS, Prior
 from tcsync.experiments.inference._statistics import STATISTICS, to_logs
 from tcsync.experiments.inference._verdicts import MISFIT_P, Verdict
-from tcsync.experiments.inference._window import Floats, Window
+from tcsync.experiments.inference._window import Window
 
 _POOR_FIT_P = 0.05
 _RESTING_ERROR = 0.2  # of the square root of a simulated cell's spontaneous rate (/s)
@@ -88,8 +87,7 @@ class FreeCell(Estimator):
         observed = np.array(values)
         accepted, shares = posterior.sample(observed, cell.observed.n_sets)
         misfit = check.misfit(observed, accepted)
-        self._record_measures(cell, dict(zip(names, misfit.deviations, strict=True)), result)
-        result.fit_p = misfit.p
+        result.measures, result.fit_p = cell.measures(misfit.deviations), misfit.p
 
         draws = self.prior.values(shares)
         evidence = figures.Evidence(cell, self.simulations, accepted, self.prior, draws)
@@ -103,17 +101,6 @@ class FreeCell(Estimator):
         result.notes += intervals.beyond_notes(self.prior, posterior.beyond(observed))
         tables["posterior"] = draws.assign(probability=1 / len(draws))
         self._apply_papers(cell, result, tables)
-
-    def _record_measures(self, cell: Measured, deviations: dict, result: Estimate) -> None:
-        for column in cell.used:
-            name, observed = STATISTICS[column], cell.observed
-            values = {"mean": observed.means[column], "sd": observed.sds[column]}
-            result.measures[name] = jsonable(values | {"z": deviations[name]})
-        if cell.spontaneous:
-            values = {"mean": cell.spontaneous.rate, "sd": math.nan}
-            result.measures["spontaneous_rate"] = jsonable(
-                values | {"z": deviations["spontaneous_rate"]}
-            )
 
     def _notes(self) -> list[str]:
         notes = []
@@ -146,7 +133,7 @@ class FreeCell(Estimator):
         result.notes += intervals.notes(result)
 
     def _apply_papers(self, cell: Measured, result: Estimate, tables: Tables) -> None:
-        simulated: Floats = self.simulations.on_grid(cell.window)
+        simulated = self.simulations.on_grid(cell.window)
         nearest = self.design.nearest(
             result.synchrony.estimate or 0, result.rf_jitter.estimate or 0
         )

@@ -86,7 +86,7 @@ def posterior(estimate: Estimate, evidence: Evidence) -> Figure:
         _bare(ax)
         if span.logarithmic:
             ax.set_xscale("log")
-            ticks = [float(f"{tick:.2g}") for tick in span.at([0, 0.5, 1])]
+            ticks = [float(f"{span.at(share):.2g}") for share in (0, 0.5, 1)]
             ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
             ax.minorticks_off()
     return figure

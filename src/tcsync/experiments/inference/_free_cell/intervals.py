@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from tcsync.experiments._ranges import Range
 from tcsync.experiments.inference._estimate import LEVEL, Estimate, Unknown
-from tcsync.experiments.inference._prior import Prior, Range
+from tcsync.experiments.inference._prior import Prior
 from tcsync.experiments.inference._window import Floats, Ints
 
 # The shortest interval of a sample is short partly by luck. With this share of the draws, it
@@ -43,7 +44,7 @@ def _unknown(name: str, values: Floats, span: Range) -> Unknown:
         return Unknown(span.low, span.low, span.low, span.low, span.low, pinned=True)
     shares = span.share(values)
     low, high = _shortest(shares)
-    median, lowest, highest = (_rounded(name, v) for v in span.at([np.median(shares), low, high]))
+    median, lowest, highest = (_rounded(name, span.at(x)) for x in (np.median(shares), low, high))
     mostly_prior = high - low > _MOSTLY_PRIOR * _HELD
     return Unknown(median, lowest, highest, span.low, span.high, mostly_prior)
 

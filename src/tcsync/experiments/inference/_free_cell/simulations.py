@@ -3,7 +3,6 @@
 import functools
 import hashlib
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -47,17 +46,10 @@ class Simulations:
     """`size` cells from the simulated ranges of `prior`, driven by `thalamus`."""
 
     def __init__(
-        self,
-        thalamus: Thalamus,
-        model: Model,
-        prior: Prior,
-        size: int,
-        folder: Path,
-        workers: int | None = None,
-        progress: bool = False,
+        self, thalamus: Thalamus, model: Model, prior: Prior, size: int, runner: Runner
     ) -> None:
         self.thalamus, self.model, self.size = thalamus, model, size
-        self._prior, self._folder, self._workers, self._progress = prior, folder, workers, progress
+        self._prior, self._runner = prior, runner
         self._values = prior.draw(size, model.settings["seed"])
         #: A row for each cell, and a column for each varied unknown, as shares of their ranges.
         self.shares = prior.shares(self._values)
@@ -69,8 +61,7 @@ class Simulations:
 
     def _simulate(self, values: Sequence[Values], label: str = "Simulating") -> list[Trials]:
         model = self.thalamus.playing(self.model).with_settings(trials=CELL_TRIALS)
-        with Runner(self._folder, self._workers, self._progress) as runner:
-            return simulate_cells(model, self.thalamus.period, values, runner, label)
+        return simulate_cells(model, self.thalamus.period, values, self._runner, label)
 
     @functools.cached_property
     def _cells(self) -> list[Trials]:
@@ -90,11 +81,11 @@ class Simulations:
         sample = np.array([measure(cell) for cell in cells[:10]], np.float32)
         identity = _window.checksum(Trials.join(cells)), window, sample.tolist()
         name = hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
-        path = self._folder / f"measures-{name}.npz"
+        path = self._runner.store / f"measures-{name}.npz"
         if stored := read_arrays(path):
             return stored["statistics"]
         rows = []
-        with show_progress("Measuring", len(cells), "cells", self._progress) as advance:
+        with show_progress("Measuring", len(cells), "cells", self._runner.progress) as advance:
             for cell in cells:
                 rows.append(measure(cell))
                 advance(1)
