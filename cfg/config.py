@@ -63,15 +63,15 @@ def new_cfg(**settings: Any) -> SimConfig:
 def copy_of(cfg: SimConfig | dict[str, Any]) -> SimConfig:
     """A deep copy, with any missing setting at its default."""
     copy = new_cfg()
-    copy.__dict__.update(_copied(cfg if isinstance(cfg, dict) else cfg.__dict__))
+    copy.__dict__.update(copied(cfg if isinstance(cfg, dict) else cfg.__dict__))
     return copy
 
 
-def _copied(value: Any) -> Any:
-    """copy.deepcopy fails on NetPyNE's Dict, which invents any attribute asked of it."""
+def copied(value: Any) -> Any:
+    """A deep copy. copy.deepcopy fails on NetPyNE's Dict, which invents attributes."""
     if isinstance(value, dict):
-        return type(value)({key: _copied(item) for key, item in value.items()})
-    return [_copied(item) for item in value] if isinstance(value, list) else value
+        return type(value)({key: copied(item) for key, item in value.items()})
+    return [copied(item) for item in value] if isinstance(value, list) else value
 
 
 def current_cfg() -> SimConfig:
@@ -81,6 +81,19 @@ def current_cfg() -> SimConfig:
         A copy of the running script's `cfg`, or of the defaults, with every setting filled in.
     """
     return resolve(getattr(sys.modules["__main__"], "cfg", None) or new_cfg())
+
+
+def number_setting(cfg: SimConfig, name: str, default: float, most: float = math.inf) -> float:
+    """Get a setting that only this netParams file has, and refuse all but a number of 0 or more.
+
+    Args:
+        cfg: From `current_cfg`.
+        name: The setting. It can then be given, swept and fitted like any other.
+        default: Its value if it is not given.
+        most: The greatest value that it may have.
+    """
+    value = getattr(cfg, name, None)
+    return default if value is None else Setting(name, default, float, 0, most).check(name, value)
 
 
 def resolve(cfg: SimConfig) -> SimConfig:
@@ -135,9 +148,9 @@ def stock_options(cfg: SimConfig, own_names: Collection[str]) -> list[str]:
 
 def resolve_for(cfg: SimConfig, net_params: Any) -> SimConfig:
     """As `resolve`; but a model with no `stellate` has its first simulated population measured."""
-    resolved, populations = resolve(cfg), dict(net_params.popParams)
-    entries = {name: entry for name, entry in populations.items() if isinstance(entry, dict)}
-    simulated = [name for name, entry in entries.items() if not _is_source(entry, net_params)]
+    resolved, params = resolve(cfg), net_params if type(net_params) is dict else vars(net_params)
+    entries = {name: pop for name, pop in params["popParams"].items() if isinstance(pop, dict)}
+    simulated = [name for name, pop in entries.items() if not _is_source(pop, params["cellParams"])]
     is_missing = (
         resolved.measured == SETTINGS["measured"].default and resolved.measured not in entries
     )
@@ -149,9 +162,9 @@ def resolve_for(cfg: SimConfig, net_params: Any) -> SimConfig:
     return resolved
 
 
-def _is_source(population: dict[str, Any], net_params: Any) -> bool:
+def _is_source(population: dict[str, Any], cell_params: dict[str, Any]) -> bool:
     """NetPyNE takes a `cellModel` from the population, or from the rule of its cell type."""
     cell_type = population.get("cellType")
-    rules = [rule for label, rule in net_params.cellParams.items() if label == cell_type]
+    rules = [rule for label, rule in cell_params.items() if label == cell_type]
     models = [part.get("cellModel") for part in (population, *rules) if isinstance(part, dict)]
     return "VecStim" in models or "NetStim" in models

@@ -34,10 +34,12 @@ class Packed(str):
 
 def is_packable(value: Any) -> bool:
     """Whether it is a source, trials, or a list or dict with the trials of several units."""
-    if isinstance(value, dict | list):
-        units = value.values() if isinstance(value, dict) else value
-        return bool(units) and all(isinstance(unit, Trials | Response) for unit in units)
-    return isinstance(value, Source | Trials)
+    if not isinstance(value, (dict, list)):
+        return isinstance(value, (Source, Trials))
+    for unit in value.values() if isinstance(value, dict) else value:
+        if not isinstance(unit, (Trials, Response)):
+            return False  # at once, since every dict and list of the netParams is asked
+    return bool(value)
 
 
 def pack(source: Any) -> Packed:

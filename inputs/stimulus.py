@@ -41,7 +41,8 @@ class Stimulus:
         frozen_noise: bool = False,
         **options: Any,
     ) -> None:
-        self.source = make_source(source, population=population, units=units, **options)
+        self.spike_source = make_source(source, population=population, units=units, **options)
+        self.source = self.spike_source
         self.settle, self.repeat, self.rf_jitter = settle, repeat, rf_jitter
         self.spike_jitter, self.deletion = spike_jitter, deletion
         self.burst_spikes, self.burst_interval = burst_spikes, burst_interval

@@ -11,8 +11,7 @@ import math
 from netpyne import specs
 
 from tcsync.cells import basket_rule, stellate_rule
-from tcsync.cfg import current_cfg
-from tcsync.errors import InputError
+from tcsync.cfg import current_cfg, number_setting
 
 cfg = current_cfg()
 netParams = specs.NetParams()
@@ -44,7 +43,7 @@ netParams.cellParams["stellate"] = stellate_rule(
     dendrites={"geom": membrane, "mechs": {"pas": leak}},
     mod_dir=cfg.mod_dir,
     spine_factor=1.32,  # cited (Mainen & Sejnowski 1996): 0.83 um2 for each um of j7
-    max_segment_um=getattr(cfg, "max_segment_um", 25.0),  # see benchmarks/convergence.py
+    max_segment_um=number_setting(cfg, "max_segment_um", 25.0),  # see benchmarks/convergence.py
 )
 
 # The papers' basket cell, but with Traub's channels: its own magnify rounding errors at each spike.
@@ -97,9 +96,9 @@ netParams.synMechParams["AMPA_recurrent"] = {
 
 # Every field has an ON and an OFF subfield about one centre. Its angle points from the OFF to the
 # ON one, so cells 180 degrees apart prefer one orientation and answer in opposite phase.
-subfield_spacing = getattr(cfg, "subfield_spacing", 2.0)
-subfield_length = getattr(cfg, "subfield_length", 4.391)  # fitted
-subfield_width = getattr(cfg, "subfield_width", 0.574)  # fitted
+subfield_spacing = number_setting(cfg, "subfield_spacing", 2.0)
+subfield_length = number_setting(cfg, "subfield_length", 4.391)  # fitted
+subfield_width = number_setting(cfg, "subfield_width", 0.574)  # fitted
 angles = {"stellate": range(0, 360, 9), "basket": range(0, 360, 36)}
 
 netParams.popTagsCopiedToCells.append("preferred_orientation")
@@ -190,9 +189,7 @@ netParams.connParams["LGN_to_basket"] = {
 
 # A factor on the number of recurrent partners. At 0 the circuit is feedforward: the basket cells
 # still inhibit, and the background stands for everything else.
-recurrence = getattr(cfg, "recurrence", 1.0)
-if not isinstance(recurrence, int | float) or not 0 <= recurrence <= 6:
-    raise InputError(f"recurrence must be a number from 0 to 6; got {recurrence!r}.")
+recurrence = number_setting(cfg, "recurrence", 1.0, most=6)
 
 
 def partners(pre: str, post: str, density: float, turn: float) -> list[list[int]]:

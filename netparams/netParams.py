@@ -145,7 +145,7 @@ recording = {"cells": cfg.lgn_cells, "shuffle": cfg.shuffle, "options": cfg.lgn_
 stimulus |= {key: value for key, value in recording.items() if value}
 
 if cfg.lgn_cells:  # each recorded unit is a source, with its share of the synapses
-    sources = Stimulus(**stimulus).source.cells or 1
+    sources = Stimulus(**stimulus).spike_source.cells or 1
     share, remainder = divmod(cfg.synchrony, sources)
     synapses: list[int] | int = [share + 1] * remainder + [share] * (sources - remainder)
 else:

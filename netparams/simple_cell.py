@@ -8,7 +8,7 @@ Unmarked values are chosen. Printed ones are those of Wang et al. 2010, and fitt
 from netpyne import specs
 
 from tcsync.cells import basket_rule, stellate_rule
-from tcsync.cfg import current_cfg
+from tcsync.cfg import current_cfg, number_setting
 
 cfg = current_cfg()
 netParams = specs.NetParams()
@@ -40,7 +40,7 @@ netParams.cellParams["stellate"] = stellate_rule(
     dendrites={"geom": membrane, "mechs": {"pas": leak}},
     mod_dir=cfg.mod_dir,
     spine_factor=1.32,  # cited (Mainen & Sejnowski 1996): 0.83 um2 for each um of j7
-    max_segment_um=getattr(cfg, "max_segment_um", 25.0),  # see benchmarks/convergence.py
+    max_segment_um=number_setting(cfg, "max_segment_um", 25.0),  # see benchmarks/convergence.py
 )
 netParams.popParams["stellate"] = {"cellType": "stellate", "numCells": 1}
 
@@ -82,9 +82,9 @@ netParams.synMechParams["GABA"] = {"mod": "Alpha", "tau": 5.0, "e": -75.0}
 
 # ---- The receptive field -----------------------------------------------------------------------
 
-subfield_spacing = getattr(cfg, "subfield_spacing", 2.0)  # half the LGN cell's best period
-subfield_length = getattr(cfg, "subfield_length", 4.391)  # fitted
-subfield_width = getattr(cfg, "subfield_width", 0.574)  # fitted
+subfield_spacing = number_setting(cfg, "subfield_spacing", 2.0)  # half the LGN cell's best period
+subfield_length = number_setting(cfg, "subfield_length", 4.391)  # fitted
+subfield_width = number_setting(cfg, "subfield_width", 0.574)  # fitted
 
 screen = {
     "kind": cfg.stimulus,

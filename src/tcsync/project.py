@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tcsync.model import Model
 
+#: The names by which a command line gives a model's files, as NetPyNE's does.
+MODEL_FILES = ("simConfig", "netParams")
+
 
 def project_files(folder: Path) -> dict[str, str]:
     """The model files of a folder whose cfg.py or init.py uses tcsync, as assignments."""
@@ -30,5 +33,5 @@ def project_model(assignments: Mapping[str, Any]) -> "Model":
         # Our cfg.py chooses fitted values, which a netParams file from release 0.1 cannot take.
         if not takes_fitted_values(recipe.settings_used):
             values.setdefault("parameters", "calibrated")
-    files = {name: values.pop(name, None) for name in ("simConfig", "netParams")}
+    files = {name: values.pop(name, None) for name in MODEL_FILES}
     return Model(values, **files)

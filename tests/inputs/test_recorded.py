@@ -114,6 +114,7 @@ def test_a_spike_file_is_reported_as_what_was_played(tmp_path):
     assert len(result.releases["LGN_to_stellate"]) == 2 and model.circuit().window == (0, 300)
     info = (tmp_path / "run" / "run.json").read_text()
     assert json.loads(info)["inputs"]["LGN"]["name"] == "mine.h5" and "surrogate" not in info
+    assert json.loads(info)["inputs"]["LGN"]["synthetic"] is None  # the file does not say
 
 
 @pytest.mark.parametrize(

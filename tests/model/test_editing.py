@@ -6,8 +6,9 @@ import pickle
 import numpy as np
 import pytest
 
-from tcsync import InputError, Model
+from tcsync import InputError, Model, Trials
 from tcsync.engines.fingerprint import fingerprint
+from tcsync.model import preset_file
 
 QUIET = {
     "background": "none",
@@ -177,6 +178,26 @@ RULE = "connParams.LGN_to_stellate"
 def test_a_fault_is_named_before_anything_is_simulated(name, value, message):
     with pytest.raises(InputError, match=message):
         Model({name: value}).circuit()
+
+
+@pytest.mark.parametrize("value", ["abc", "true", "[1]", "nan"])
+def test_a_setting_of_a_presets_file_must_be_a_number(value):
+    for preset, name in (("simple_cell", "subfield_length"), ("layer4", "recurrence")):
+        with pytest.raises(InputError, match=f"^{name} must be a number"):
+            Model({name: value}, preset=preset)
+
+
+@pytest.mark.parametrize(("file", "preset"), [("thesis", "layer4"), ("simple_cell", "wang2019")])
+def test_a_file_refuses_the_preset_of_another_circuit(file, preset):
+    with pytest.raises(InputError, match=f"tcsync new DIR preset={preset}"):
+        Model(netParams=preset_file(file), preset=preset, contrast=20)
+
+
+def test_an_idle_setting_is_named_once_also_beside_a_path():
+    units = [Trials([[5.0]]), Trials([[9.0]])]
+    model = Model({"synMechParams.GABA.tau": 6}, lgn=units, lgn_cells="all", group_size=10)
+    notes = [note for note in model.notes(model.circuit()) if "group_size" in note]
+    assert notes == ["Note: the netParams are the same without group_size."]
 
 
 def test_what_netpyne_would_take_but_we_would_ignore_is_refused():

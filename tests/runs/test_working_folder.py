@@ -5,6 +5,7 @@ import platform
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,3 +76,7 @@ def test_settings_shows_what_would_run_in_the_folder(tmp_path, monkeypatch, caps
     assert {"parameters = calibrated", "lgn_gmax = 1.95"} <= set(shown("settings"))
     monkeypatch.chdir("../seeing")
     assert {"preset = simple_cell", "contrast = 20.0"} <= set(shown("settings"))
+    shutil.copy(Path(__file__).parents[2] / "examples" / "small_network.py", "own.py")
+    monkeypatch.chdir(tmp_path)
+    lines = shown("settings", "netParams=seeing/own.py")
+    assert {"preset", "parameters"} <= set(lines[lines.index("This model does not use:") :])

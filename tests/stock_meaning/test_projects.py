@@ -86,12 +86,25 @@ def test_a_project_gives_netpynes_spikes_and_follows_settings(layout, tmp_path, 
     assert not {"cfg", "netParams", "src.cells"} & sys.modules.keys()
 
 
-def test_a_cfg_that_is_given_overrules_the_projects(tmp_path, monkeypatch):
-    written(tmp_path, LAYOUTS["imports"] | {"other.py": CFG.replace("0.15", "0.3")})
-    monkeypatch.chdir(tmp_path)
-    for file, amp in (("cfg.py", 0.15), ("other.py", 0.3)):
-        model = Model(netParams="main.py", simConfig=file)
+@pytest.mark.parametrize("layout", ["imports", "readCmdLineArgs", "other names"])
+def test_a_given_cfg_replaces_the_projects_and_keeps_the_main_scripts_changes(layout, tmp_path):
+    files = LAYOUTS[layout] | {"other.py": CFG.replace("40, 0.15", "30, 0.3")}
+    changes = "cfg.duration *= 2\ncfg.amp = 9  # too late for the netParams\n"
+    main = written(tmp_path, files | {"main.py": files["main.py"].replace(START, changes + START)})
+    own = "src/options.py" if layout == "other names" else "cfg.py"
+    for file, duration, amp in ((own, 80, 0.15), ("other.py", 60, 0.3), ("main.py", 80, 0.15)):
+        model = Model(netParams=main, simConfig=tmp_path / file)
+        assert model.settings["duration"] == duration
         assert model.netParams.stimSourceParams["i"]["amp"] == amp
+    assert model.with_settings(duration=10).settings["duration"] == 10
+
+
+def test_a_projects_own_settings_are_named_in_its_error_and_come_before_netparams(tmp_path):
+    script = LAYOUTS["one file"]["main.py"].replace("cfg.amp}", "cfg.amp / cfg.scale}")
+    main = written(tmp_path, {"main.py": script.replace("cfg.unused", "cfg.scale")})
+    assert Model(netParams=main, scale=0.5).netParams.stimSourceParams["i"]["amp"] == 0.3
+    with pytest.raises(InputError, match=r"line \d+: TypeError.*given: amp='abc'"):
+        Model(netParams=main, amp="abc")
 
 
 def test_a_faulty_cfg_is_named_and_not_replaced_by_ours(tmp_path):

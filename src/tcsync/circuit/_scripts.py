@@ -1,6 +1,7 @@
 """Running a user's cfg or netParams script for the dicts that it makes."""
 
 import contextlib
+import functools
 import gc
 import importlib
 import sys
@@ -8,13 +9,14 @@ import traceback
 import types
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 from tcsync._simulator import netpyne_sim, netpyne_specs
 from tcsync.cells.mechanisms import load_mechanisms
-from tcsync.cfg.config import SimConfig
+from tcsync.cfg.config import SimConfig, copied
 from tcsync.circuit._session import replaced
 from tcsync.circuit.editing import plain
 from tcsync.errors import InputError
@@ -25,6 +27,7 @@ _STARTS = (
     "createSimulateAnalyzeInterval", "createSimulateAnalyzeDistributed",
 )  # fmt: skip
 _imported_cells: dict[str, Any] = {}
+_compile = functools.lru_cache(maxsize=8)(compile)  # a script runs for each change of a setting
 
 
 class _HandedOver(BaseException):
@@ -38,6 +41,7 @@ class Outcome:
     names: dict[str, Any]
     handed_over: bool = False
     read: set[str] = field(default_factory=set)  # attributes of any SimConfig
+    given: dict[str, Any] | None = None  # those of its cfg.py, once `given` had replaced them
 
 
 def has_stock_cfg(folder: Path) -> bool:
@@ -51,33 +55,45 @@ def execute(
     cfg: SimConfig | None = None,
     changed: Collection[str] | None = None,
     as_main: bool = False,
+    given: dict[str, Any] | None = None,
 ) -> Outcome:
     """Run a script in the working folder or, if that fails, in its own.
 
-    `from __main__ import cfg` and `from cfg import cfg` both find `cfg`. Given `changed`, the
-    script makes its own SimConfig instead, on which those attributes have the values of `cfg`.
+    Args:
+        script: Its text.
+        path: Its file.
+        cfg: What `from __main__ import cfg` and `from cfg import cfg` find.
+        changed: If this is given, the script makes its own SimConfig instead. On that, these
+            attributes always have the values of `cfg`.
+        as_main: Whether its `__name__` is "__main__".
+        given: Values for its own SimConfig, set as soon as the module that makes it has run.
     """
+    run = functools.partial(_execute, script, path, cfg, changed, as_main, given)
     try:
-        return _execute(script, path, cfg, changed, as_main)
+        return run()
     except InputError as first:
         if Path.cwd() == path.parent or not path.parent.is_dir():
             raise
         try:
             with contextlib.chdir(path.parent):
-                return _execute(script, path, cfg, changed, as_main)
+                return run()
         except InputError as second:
             # Our own refusal, as of a setting, must not turn into "no such file" over there.
-            raise (second if first.__cause__ else first) from None
+            error = second if first.__cause__ else first
+            raise error from error.__cause__
 
 
 def _execute(
-    script: str, path: Path, cfg: SimConfig | None, changed: Collection[str] | None, as_main: bool
+    script: str,
+    path: Path,
+    cfg: SimConfig | None,
+    changed: Collection[str] | None,
+    as_main: bool,
+    given: dict[str, Any] | None,
 ) -> Outcome:
     sim, conversion = netpyne_sim(), netpyne_specs().netParams.conversion
-    main, real_main = (
-        types.ModuleType("__main__" if as_main else path.stem),
-        sys.modules["__main__"],
-    )
+    main = types.ModuleType("__main__" if as_main else path.stem)
+    real_main = sys.modules["__main__"]
     outcome = Outcome(vars(main))
     imports_own = changed is not None and has_stock_cfg(path.parent)
 
@@ -103,9 +119,12 @@ def _execute(
         if changed is not None:
             getter = _overriding(vars(cfg), changed, outcome.read)
             stack.enter_context(patch.object(type(cfg), "__getattribute__", getter))
+            if given is not None:
+                loading = _giving(SourceFileLoader.exec_module, given, outcome)
+                stack.enter_context(patch.object(SourceFileLoader, "exec_module", loading))
         try:
             with contextlib.suppress(_HandedOver):
-                exec(compile(script, path, "exec"), outcome.names)
+                exec(_compile(script, path, "exec"), outcome.names)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
@@ -148,6 +167,19 @@ def _overriding(values: dict[str, Any], changed: Collection[str], read: set[str]
         return object.__getattribute__(own, name)
 
     return attribute
+
+
+def _giving(load: Callable[..., None], given: dict[str, Any], outcome: Outcome) -> Any:
+    """The first module that ends with a SimConfig is the project's cfg.py, whatever its name."""
+
+    def load_and_give(loader: SourceFileLoader, module: types.ModuleType) -> None:
+        load(loader, module)
+        for own in vars(module).values():
+            if type(own) is netpyne_specs().SimConfig and outcome.given is None:
+                vars(own).update(copied(given))
+                outcome.given = copied(vars(own))
+
+    return load_and_give
 
 
 def _reading_beside(read: Callable[..., Any], folder: Path) -> Callable[..., Any]:

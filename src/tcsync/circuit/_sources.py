@@ -192,9 +192,9 @@ def _stimulus(entry: Any, size: int, where: str) -> Stimulus:
         if key != "source" or not isinstance(value, dict):
             values[key] = SETTINGS[_SETTING_OF.get(key, key)].check(f"{where}.{key}", value)
     stimulus = Stimulus(**values)
-    if stimulus.source.cells not in (None, size):
+    if (cells := stimulus.spike_source.cells) not in (None, size):
         raise InputError(
-            f"{where}.source has {stimulus.source.cells} cells, but the population has {size}. "
+            f"{where}.source has {cells} cells, but the population has {size}. "
             "Set numCells to match; lgn_cells=all does so in our netParams."
         )
     return stimulus
@@ -232,5 +232,6 @@ def _from_file(name: str, entry: Any, size: int, where: str) -> Sources:
             f"{where}: {entry['path']} must hold times from 0 and node ids below numCells={size}."
         )
     trains = Trials.from_spikes(spikes.node_ids, spikes.times, size)
-    about = {"name": Path(entry["path"]).name, "synthetic": spikes.synthetic}
+    # Only our own files say that a model made them. Of any other, that is unknown.
+    about = {"name": Path(entry["path"]).name, "synthetic": spikes.synthetic or None}
     return Sources(name, size, trains, file=about | {"spikes_sha256": spikes_checksum(trains)})

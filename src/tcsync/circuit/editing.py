@@ -41,9 +41,14 @@ class Removed:
     """Stands for the value of a key that was deleted."""
 
 
+def dotted(path: Path) -> str:
+    """A path as the user writes it."""
+    return ".".join(map(str, path))
+
+
 def plain(value: Any) -> Any:
     """A deep copy made of dicts, lists and Python's own numbers."""
-    if type(value) in (float, int, str):
+    if type(value) in (float, int, str, bool):
         return value
     if is_packable(value):
         return pack(value)
@@ -83,7 +88,9 @@ def from_netparams(net_params: Any) -> dict[str, Any]:
     stock = _stock()
     given = plain(stock | (net_params if isinstance(net_params, dict) else vars(net_params)))
     params = {name: given.pop(name) for name in _ALWAYS_KEPT}
-    params |= {name: _without_empties(params[name] or {}) for name in DICTS}
+    for name in DICTS:
+        check_dict(params[name] or {}, f"netParams.{name}")
+        params[name] = _without_empties(params[name] or {})
     for name, value in given.items():
         if str(name).startswith("_") or name in _FOR_PLOTS:
             continue
@@ -109,11 +116,9 @@ def _is_empty(value: Any) -> bool:
     return not value or value == {"__dict__": {}}
 
 
-def _without_empties(entry: Any) -> Any:
-    if not isinstance(entry, dict):
-        return entry
+def _without_empties(entry: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: _without_empties(value)
+        key: _without_empties(value) if isinstance(value, dict) else value
         for key, value in entry.items()
         if key != "__dict__" and value not in _AS_IF_ABSENT.get(key, ())
     }

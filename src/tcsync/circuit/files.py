@@ -7,7 +7,7 @@ import re
 import sys
 import tokenize
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -17,6 +17,7 @@ from tcsync._files import PathLike
 from tcsync._simulator import netpyne_specs
 from tcsync.cells.mechanisms import load_mechanisms
 from tcsync.cfg.config import SAVE_OPTIONS, SimConfig, copy_of, new_cfg, resolve
+from tcsync.cfg.presets import CIRCUITS
 from tcsync.circuit._scripts import defined, execute, has_stock_cfg
 from tcsync.circuit.editing import from_netparams, plain
 from tcsync.errors import InputError
@@ -27,6 +28,11 @@ OUR_CFG = (_PACKAGE / "cfg" / "cfg.py").resolve()
 _PRINTED: set[str] = set()
 
 
+def preset_file(preset: str) -> Path:
+    """The netParams file that declares a preset."""
+    return OUR_NETPARAMS.with_name(f"{preset}.py") if preset in CIRCUITS else OUR_NETPARAMS
+
+
 @dataclass(frozen=True)
 class _Survey:
     """What a script does when it is run as its author would run it."""
@@ -35,6 +41,7 @@ class _Survey:
     settings: frozenset[str] = frozenset()
     as_main: bool = False
     error: str = ""
+    changes: dict[str, Any] = field(default_factory=dict)  # those that it makes to a `given_cfg`
 
 
 @dataclass(frozen=True)
@@ -45,14 +52,18 @@ class Recipe:
     script: str = ""
     fixed: dict[str, Any] | None = None
     saved_cfg: dict[str, Any] | None = None  # beside the fixed dicts, in the JSON of a simulation
+    given_cfg: dict[str, Any] | None = None  # the values that replace those of its project's cfg.py
+    spike_files: tuple[str, ...] = ()  # those whose spikes the fixed dicts list
 
     @classmethod
     def of(cls, source: PathLike | Any) -> "Recipe":
         """Read a recipe.
 
         Args:
-            source: A .py or .json file, a NetParams, or a dict.
+            source: A .py or .json file, a NetParams, a dict, or a recipe.
         """
+        if isinstance(source, Recipe):
+            return source
         if not isinstance(plain(source), str):
             return cls("netParams", fixed=from_netparams(source))
         path = Path(source).absolute()
@@ -62,10 +73,10 @@ class Recipe:
             for population in fixed["popParams"].values() if "net" in content else ():
                 if "spkTimes" in population:  # NetPyNE leaves its last cell's times in `params`
                     population.get("params", {}).pop("spkTimes", None)
-            return cls(str(path), "", fixed, _saved_cfg(content))
+            return cls(str(path), "", from_netparams(fixed), _saved_cfg(content))
         return cls(str(path), _read_script(path))
 
-    @property
+    @cached_property
     def settings_used(self) -> set[str]:
         """The attributes of cfg that the script mentions, or that its project has or reads."""
         return {*re.findall(r"""\bcfg(?:\.|,\s*["'])(\w+)""", self.script), *self._survey.settings}
@@ -81,7 +92,7 @@ class Recipe:
         for as_main in (True, False) if is_stock and "__name__" in self.script else (False,):
             try:
                 with contextlib.redirect_stdout(io.StringIO()):
-                    outcome = execute(self.script, path, ours, (), as_main)
+                    outcome = execute(self.script, path, ours, (), as_main, self.given_cfg)
             except InputError as error:
                 if as_main and "sim" not in re.findall(r"\w+", self.script):
                     continue
@@ -97,7 +108,9 @@ class Recipe:
         if own is ours or not isinstance(own, type(ours)):
             return _Survey(settings=frozenset(outcome.read & vars(ours).keys() - stock))
         custom = vars(own).keys() - vars(ours) | outcome.read & vars(ours).keys() - stock
-        return _Survey(_attributes(own), frozenset(custom), as_main)
+        before = outcome.given or vars(own)
+        changes = {k: v for k, v in vars(own).items() if plain(v) != plain(before.get(k))}
+        return _Survey(_attributes(own), frozenset(custom), as_main, changes=changes)
 
     def build(self, cfg: SimConfig) -> dict[str, Any]:
         """Make the netParams.
@@ -118,7 +131,7 @@ class Recipe:
                 name for name in own if plain(own[name]) != plain(vars(cfg).get(name, own[name]))
             }
         with _printing_once():
-            outcome = execute(self.script, path, cfg, changed, self._survey.as_main)
+            outcome = execute(self.script, path, cfg, changed, self._survey.as_main, self.given_cfg)
         return from_netparams(defined("netParams", outcome.names, path))
 
     def own_cfg(self) -> SimConfig | None:
@@ -126,6 +139,24 @@ class Recipe:
         if self._survey.error:
             raise InputError(self._survey.error)
         return None if self._survey.cfg is None else copy_of(self._survey.cfg)
+
+    def with_cfg(self, source: PathLike | SimConfig | None) -> tuple["Recipe", SimConfig]:
+        """The recipe and the cfg of a model.
+
+        Args:
+            source: As for `read_cfg`; None leaves the recipe its own cfg. A file takes the place
+                of a project's cfg.py, so what the main script changes in that still holds.
+        """
+        if source is None:
+            return self, self.own_cfg() or new_cfg()
+        cfg = read_cfg(source)
+        if (
+            not isinstance(plain(source), str)
+            or Path(source).resolve() == Path(self.name).resolve()
+        ):
+            return self, cfg
+        recipe = replace(self, given_cfg={k: v for k, v in vars(cfg).items() if v is not None})
+        return recipe, copy_of(vars(cfg) | recipe._survey.changes)
 
 
 @contextlib.contextmanager

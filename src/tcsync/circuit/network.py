@@ -190,7 +190,7 @@ class Circuit:
         self.inputs = {name: stimulus.provenance() for name, stimulus in self.stimuli.items()}
         self.inputs |= {name: group.file for name, group in self.sources.items() if group.file}
         self.window = self._window()
-        periods = (stimulus.source.period for stimulus in self.stimuli.values())
+        periods = (stimulus.spike_source.period for stimulus in self.stimuli.values())
         #: The length of the stimulus's cycle in ms; None if it has none.
         self.period = next(filter(None, periods), None)
         #: The same, if the measures take each cycle as a trial.

@@ -8,7 +8,11 @@ def settings(assignments: Assignments = None) -> None:
     from tcsync.cfg.settings import SETTINGS
 
     model = model_from(parse_assignments(assignments))
-    in_force = model.settings
+    in_force = {
+        name: value
+        for name, value in model.settings.items()
+        if name not in ("preset", "parameters") or model.follows(name)
+    }
     print(model.summary())
     for name, value in in_force.items():
         print(f"{name} = {value}")

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 from tcsync._files import PathLike, atomic_file
 from tcsync.analysis.tables import csv_text
 from tcsync.circuit.network import Circuit
+from tcsync.circuit.statement import Statement
 from tcsync.description import _formats, _tables
-from tcsync.description._origins import Origins, Statement
+from tcsync.description._origins import Origins
 from tcsync.description._values import Value, values_of
 from tcsync.errors import unknown
 
@@ -28,19 +29,18 @@ class Description:
     and `values`. The last has each value's unit and origin.
 
     Args:
-        circuit: The model. `Model.describe` supplies this and the other arguments.
+        circuit: The model. `Model.describe` supplies this and the other argument.
         statement: Its file, and what the user changed.
-        summary: From `Model.summary`.
     """
 
-    def __init__(self, circuit: Circuit, statement: Statement, summary: str) -> None:
-        self._circuit, self._statement, self._summary = circuit, statement, summary
+    def __init__(self, circuit: Circuit, statement: Statement) -> None:
+        self._circuit, self._statement = circuit, statement
 
     @functools.cached_property
     def rows(self) -> dict[str, list[dict[str, str]]]:
         """Each table by its name, as a list of rows of text."""
         circuit, statement = self._circuit, self._statement
-        tables = {"summary": list(_tables.summary(circuit, self._summary))}
+        tables = {"summary": list(_tables.summary(circuit, statement.summary(circuit)))}
         tables |= {name: list(getattr(_tables, name)(circuit)) for name in _STRUCTURE}
         values = values_of(circuit, statement.settings, Origins(circuit, statement))
         return tables | {"values": [value._asdict() for value in values]}

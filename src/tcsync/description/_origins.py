@@ -3,7 +3,6 @@
 import contextlib
 import io
 import subprocess
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,9 @@ from tcsync.cfg import presets
 from tcsync.cfg.config import new_cfg, resolve
 from tcsync.cfg.settings import SETTINGS
 from tcsync.circuit import editing
-from tcsync.circuit.files import Recipe
+from tcsync.circuit.files import Recipe, preset_file
 from tcsync.circuit.network import Circuit
+from tcsync.circuit.statement import Statement
 from tcsync.description._comments import (
     BY_DEFAULT,
     Origin,
@@ -34,24 +34,12 @@ _PRINTED_SETTINGS = (
 _CHOSEN_SETTINGS = {"wang2019": ["lgn", "placement"], "wang2010": ["lgn", "noise_rate"]}
 
 
-@dataclass(frozen=True)
-class Statement:
-    """How a model was stated, which its netParams no longer show."""
-
-    recipe: Recipe
-    preset_file: Path
-    settings: dict[str, Any]  # with the values in force
-    named: frozenset[str]  # the settings that the user gave
-    paths: tuple[str, ...]  # the dotted paths that the user set
-    edits: tuple[editing.Path, ...]  # those edited in Python
-
-
 class Origins:
     """Our own files, and copies of them, are held against the file as we wrote it."""
 
     def __init__(self, circuit: Circuit, statement: Statement) -> None:
         self._statement, recipe = statement, statement.recipe
-        ours = _committed(statement.preset_file)
+        ours = _committed(preset_file(circuit.cfg.preset))
         self._is_ours = _is_copy(recipe.script, ours)
         script = ours if self._is_ours else recipe.script
         self._unmarked = unmarked_origin(script) or UNSTATED
@@ -89,7 +77,9 @@ class Origins:
         }
         if not (read or comments_of(script)):
             return {}
-        name = str(self._statement.preset_file) if self._is_ours else self._statement.recipe.name
+        name = str(
+            preset_file(circuit.cfg.preset) if self._is_ours else self._statement.recipe.name
+        )
         try:
             with contextlib.redirect_stdout(io.StringIO()):  # it has printed once already
                 return Recipe(name, with_marks(script, read)).build(circuit.cfg)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from tcsync.cells.mechanisms import describe, mechanism_kinds, without_comments
 from tcsync.cfg.settings import MODEL_SETTINGS, SETTINGS
-from tcsync.circuit.editing import Path
+from tcsync.circuit.editing import Path, dotted
 from tcsync.circuit.network import Circuit
 from tcsync.description._comments import Origin
 from tcsync.description._origins import Origins
@@ -65,14 +65,14 @@ def values_of(circuit: Circuit, settings: Entry, origins: Origins) -> list[Value
             variants = in_sections.setdefault((path[1], *path[4:]), {})
             variants.setdefault((unit, origin), {})[path[3]] = value
         else:
-            others.append(Value(_dotted(path), text(value), unit, *origin))
+            others.append(Value(dotted(path), text(value), unit, *origin))
     for (label, *below), variants in in_sections.items():
         rule = circuit.params["cellParams"][label]
         for (unit, origin), by_section in variants.items():
             for sections, value in _grouped(by_section):
-                dotted = _dotted(("cellParams", label, "secs", region(sections, rule), *below))
-                rows.append(Value(dotted, value, unit, *origin))
-    removed = [Value(_dotted(path), "removed", "", "edited", "") for path in origins.removed]
+                name = dotted(("cellParams", label, "secs", region(sections, rule), *below))
+                rows.append(Value(name, value, unit, *origin))
+    removed = [Value(dotted(path), "removed", "", "edited", "") for path in origins.removed]
     return rows + others + removed
 
 
@@ -151,10 +151,6 @@ def region(sections: list[str], rule: Entry) -> str:
     named = (str(name) for name, members in lists.items() if set(members) == set(sections))
     more = f"and {len(sections) - 3} more" if len(sections) > 4 else ""
     return next(named, "(" + ", ".join(map(str, [*sections[:3], more] if more else sections)) + ")")
-
-
-def _dotted(path: Path) -> str:
-    return ".".join(map(str, path))
 
 
 def _numbers(value: Any) -> list[float]:
