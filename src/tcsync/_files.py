@@ -45,6 +45,12 @@ def cache_dir() -> Path:
     return Path(os.environ.get("TCSYNC_CACHE") or platformdirs.user_cache_dir("tcsync")).absolute()
 
 
+def is_file_or_run(source: PathLike) -> bool:
+    """Whether it is a file, a run folder or a sorter's folder. These win over a data name."""
+    path = Path(source)
+    return any(file.is_file() for file in (path, path / "spikes.h5", path / "spike_times.npy"))
+
+
 def sha256(path: PathLike) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -72,6 +72,15 @@ def test_the_command_writes_settings_that_run_as_they_are(capsys):
         assert json.load(metrics)["spike_count"]["mean"] == pytest.approx(target["fit"])
 
 
+def test_the_command_of_your_own_model_names_no_preset(capsys):
+    Model(SIMPLE).netParams.save("own.json")
+    words = [f"{WEIGHT}=0.02:0.2", "sets=1", "trials=2", "dt=0.5", "--target", "spike_count=1:2"]
+    command("fit", "netParams=own.json", *words, "--steps=1", "--workers=1", "--out=out", "--json")
+    shown = capsys.readouterr()
+    assert list(json.loads(shown.out)["settings"]) == ["netParams", "dt", WEIGHT]
+    assert "no effect" not in shown.err and "lack your" not in shown.err
+
+
 def with_a_factor(key):
     edit = f'netParams.connParams["LGN_to_stellate"]["{key}"] *= getattr(cfg, "factor", 1)\n'
     Path("mine.py").write_text(OUR_NETPARAMS.read_text() + edit)

@@ -60,6 +60,8 @@ def test_a_folder_keeps_earlier_cells_unless_overwritten(tmp_path):
         ({"v1": Summary({"reliability": (0.4, 0.1)})}, "at least two measures"),
         ({"v1": BURSTS}, "tcsync.Trials"),
         ({"v1": Trials([[1e9]])}, "--period"),
+        ({"model": Model(preset="simple_cell")}, "follows the setting synchrony"),
+        ({"workers": 0}, "workers must be"),
         ({"wirings": 1}, "wirings must be"),
         ({"simulations": 10}, "simulations must be"),
         ({"frequency": 4}, "either an LGN cell"),

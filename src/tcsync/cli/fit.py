@@ -14,7 +14,7 @@ from tcsync.cli._model import Overwrite, model_from, parse_assignments
 from tcsync.cli._options import AsJson, Workers, resumable
 from tcsync.cli._reading import Reading, option, with_reading_options
 from tcsync.errors import InputError
-from tcsync.project import project_files
+from tcsync.project import MODEL_FILES, project_files
 
 if TYPE_CHECKING:
     from tcsync.experiments.fitting import Fit
@@ -114,9 +114,10 @@ def _with_defaults(declaration: str | dict, settings: dict[str, str]) -> dict[st
 
     declared = read_declaration(declaration)["settings"] | settings
     files = {name: path for name, path in project_files(Path()).items() if name not in declared}
-    model = model_from({n: declared[n] for n in ("simConfig", "netParams") if n in declared})
-    chosen = {} if "parameters" in declared else {"parameters": model.cfg.parameters}
-    return files | chosen | settings
+    model = model_from({n: declared[n] for n in MODEL_FILES if n in declared})
+    if "parameters" in declared or not model.follows("parameters"):
+        return files | settings
+    return files | {"parameters": model.cfg.parameters} | settings
 
 
 def _target(name: str, text: str) -> dict[str, float]:

@@ -132,7 +132,7 @@ def infer(
         results = [estimate.as_dict() for estimate in estimates]
         print(json.dumps(results[0] if len(results) == 1 else {"cells": results}))
         return
-    assumed = (f"{name}={model.settings[name]}" for name in _NAMED if name in model.settings)
+    assumed = (f"{name}={model.settings[name]}" for name in _NAMED if model.follows(name))
     played = "a synthetic LGN cell" if source is None else source.name or lgn
     print(f"Model: {' '.join(assumed)}. Input: {played}.")
     for estimate in estimates:

@@ -11,6 +11,8 @@ from tcsync.cli._tables import print_table
 from tcsync.project import project_files
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from tcsync.experiments.sweeps import Sensitivity, Sweep
 
 _PRINTED_MODELS, _PRINTED_ROWS = 5, 12
@@ -74,23 +76,26 @@ def _print_sweep(result: "Sweep", out: Path) -> None:
     print(f"Points: {len(result.points)}")
     if result.chance_note:
         print(result.chance_note)
-    for kind, columns in _PRINTED_FITS.items():
-        if kind in result.tuned:
-            fits = result.tuning(kind)
-            fits = fits[(fits["response"] == "rate_hz") & fits["r_squared"].notna()]
-            labels = fits.columns[: fits.columns.get_loc("response")]
-            shown = fits.filter(regex=f"^({'|'.join(columns)})(_low|_high)?$")
-            print(
-                f"Tuning of the rate for {kind}, with 95% intervals: {out / f'{kind}_tuning.csv'}"
-            )
-            print_table(fits[labels].join(shown).head(_PRINTED_ROWS).to_dict("records"))
-            if len(fits) > _PRINTED_ROWS:
-                print(f"and {len(fits) - _PRINTED_ROWS} more")
+    for kind in result.tuned:
+        _print_tuning(result.tuning(kind), kind, out / f"{kind}_tuning.csv")
     print(f"Measures: {out / 'results.csv'}")
     if len(result.cell_table) > len(result.table):
         print(f"Measures of every cell: {out / 'cells.csv'}")
     print(f"Spikes: {out / 'spikes' / 'index.csv'}")
     print(f"Figures: {out / 'figures'}")
+
+
+def _print_tuning(fits: "pd.DataFrame", kind: str, file: Path) -> None:
+    fits = fits[(fits["response"] == "rate_hz") & fits["r_squared"].notna()]
+    if fits.empty:
+        print(f"No curve fits the rate: the cell fires too little, or {kind} needs more values.")
+        return
+    labels = fits.columns[: fits.columns.get_loc("response")]
+    shown = fits.filter(regex=f"^({'|'.join(_PRINTED_FITS[kind])})(_low|_high)?$")
+    print(f"Tuning of the rate for {kind}, with 95% intervals: {file}")
+    print_table(fits[labels].join(shown).head(_PRINTED_ROWS).to_dict("records"))
+    if len(fits) > _PRINTED_ROWS:
+        print(f"and {len(fits) - _PRINTED_ROWS} more")
 
 
 def _print_design(design: "Sensitivity", out: Path) -> None:

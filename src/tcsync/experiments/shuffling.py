@@ -134,7 +134,11 @@ def _prepared(model: Model) -> tuple[Model, str, Together]:
     model = model.with_settings(lgn_cells=model.cfg.lgn_cells or "all")
     circuit = model.circuit()
     name, stimulus = next(iter(circuit.stimuli.items()), ("", None))
-    if stimulus is None or not isinstance(units := stimulus.source, Together) or units.cells < 2:
+    if (
+        stimulus is None
+        or not isinstance(units := stimulus.spike_source, Together)
+        or units.cells < 2
+    ):
         raise InputError("This needs two or more units that were recorded together, as lgn=FILE.")
     if stimulus.repeat:
         raise InputError(
@@ -166,7 +170,7 @@ def _played(circuit: Circuit, name: str) -> list[Trials]:
     """Each unit's trials in the first set, before any change on the way to a synapse."""
     cfg, stimulus, cells = circuit.cfg, circuit.stimuli[name], circuit.sources[name].size
     span = stimulus.span(cfg.duration)
-    trains = stimulus.source.trains((cfg.seed, 0, name), range(cfg.trials), cells, span)
+    trains = stimulus.spike_source.trains((cfg.seed, 0, name), range(cfg.trials), cells, span)
     trains = Trials.from_sorted(trains.times + stimulus.settle, trains.starts, cfg.duration)
     return [trains[cell::cells] for cell in range(cells)]
 

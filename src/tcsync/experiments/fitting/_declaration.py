@@ -19,6 +19,7 @@ from tcsync.cfg.settings import SETTINGS
 from tcsync.errors import InputError, unknown
 from tcsync.experiments.fitting._formula import Formula
 from tcsync.experiments.fitting._search import MET_SDS, Free
+from tcsync.project import MODEL_FILES
 
 Declaration = dict[str, dict[str, Any]]
 
@@ -29,7 +30,6 @@ _BUILT_IN = Path(cfg.__file__).parent / "fits"
 _BOUND_KEYS = ("low", "high", "start", "whole")
 _TARGET_KEYS = ("mean", "sd", "within", "low", "high", "label", "like", "sds")
 _ONE_SIDED_SD = 0.05  # as a share of the limit, unless the target gives its own
-MODEL_FILES = ("simConfig", "netParams")
 FILE_SETTINGS = ("morphology", "lgn", "lgn_events", "mod_dir", *MODEL_FILES)
 
 

@@ -15,7 +15,6 @@ from tcsync.experiments.calibration import QUIET
 from tcsync.experiments.fitting._declaration import (
     MAX_FREE,
     MAX_TARGETS,
-    MODEL_FILES,
     SIZES,
     Declaration,
     read_free,
@@ -28,6 +27,7 @@ from tcsync.experiments.fitting._search import Floats, Values
 from tcsync.experiments.physiology import number_names
 from tcsync.experiments.runner import Runner, Variants
 from tcsync.model import Model
+from tcsync.project import MODEL_FILES
 
 REST = "rest"  # a condition that needs no declaring: the background alone
 BENCH = "bench"  # another, whose measures are all those of `tcsync physiology`
@@ -209,7 +209,8 @@ class Problem:
 
     def settings(self, values: Values) -> dict[str, Any]:
         """What makes the fitted model from the defaults, whichever `parameters` those choose."""
-        current, chosen = self.model.settings, {"preset", "parameters", *self._given}
+        current = self.model.settings
+        chosen = {*filter(self.model.follows, ("preset", "parameters")), *self._given}
         for name, setting in SETTINGS.items():
             if getattr(self.model.cfg, name) not in (None, setting.default):
                 chosen.add(name)

@@ -64,7 +64,13 @@ class Estimator(ABC):
         for name in self._left_out:
             if name not in self.statistics:
                 raise unknown("measure to leave out", name, self.statistics)
-        self.group_size = model.settings.get("group_size", "all")
+        for name in ("lgn", "synchrony", "rf_jitter", "group_size"):
+            if not model.follows(name):
+                raise InputError(
+                    f"infer needs a model that follows the setting {name}, as the papers' model "
+                    "and its copies from `tcsync new` do. This one does not."
+                )
+        self.group_size = model.settings["group_size"]
         if self.group_size == "all":
             raise InputError(
                 "With group_size=all there is one LGN source and no RF jitter to estimate. "

@@ -14,6 +14,7 @@ from tcsync.cfg.settings import SETTINGS
 from tcsync.circuit.editing import plain
 from tcsync.errors import InputError
 from tcsync.model import literal
+from tcsync.project import MODEL_FILES
 
 Grid = dict[str, list[Any]]
 
@@ -76,7 +77,7 @@ def parse_grid(assignments: Mapping[str, str]) -> tuple[Grid, dict[str, str]]:
     grid, fixed = {}, {}
     for name, text in assignments.items():
         parts = [text] if os.path.exists(text) else _split_at_commas(text)
-        if name in ("simConfig", "netParams") or (len(parts) == 1 and not _RANGE.fullmatch(text)):
+        if name in MODEL_FILES or (len(parts) == 1 and not _RANGE.fullmatch(text)):
             fixed[name] = text
             continue
         if not all(parts):
