@@ -59,7 +59,10 @@ def compartments_of(rule: dict[str, Any]) -> Compartments:
     Args:
         rule: A checked cell rule. Only the `geom` and `topol` of its `secs` matter.
     """
-    shapes = {name: (sec.get("geom", {}), sec.get("topol")) for name, sec in rule["secs"].items()}
+    shapes = {
+        name: {"geom": sec.get("geom", {}), "topol": sec.get("topol")}
+        for name, sec in rule["secs"].items()
+    }
     return _discretise(pickle.dumps(shapes))  # as bytes, which a cache can take as its key
 
 
@@ -73,6 +76,18 @@ def root_of(rule: dict[str, Any]) -> str:
     return next(name for name, sec in rule["secs"].items() if not sec.get("topol"))
 
 
+def parents_first(rule: dict[str, Any]) -> list[str]:
+    """The sections of a cell rule, breadth first from its root."""
+    children: dict[str | None, list[str]] = {}
+    for name, sec in rule["secs"].items():
+        topol = sec.get("topol")
+        children.setdefault(topol["parentSec"] if topol else None, []).append(name)
+    order = children[None]
+    for name in order:
+        order.extend(children.get(name, ()))
+    return order
+
+
 def spike_site(rule: dict[str, Any]) -> tuple[str, float]:
     """The section and place where NetPyNE watches for spikes."""
     for name, sec in rule["secs"].items():
@@ -84,7 +99,8 @@ def spike_site(rule: dict[str, Any]) -> tuple[str, float]:
 def _build_sections(shapes: dict[str, Any]) -> dict[str, Any]:
     h = hoc()
     built = {name: h.Section(name=name) for name in shapes}
-    for name, (geom, topol) in shapes.items():
+    for name, sec in shapes.items():
+        geom, topol = sec["geom"], sec["topol"]
         if topol:
             built[name].connect(built[topol["parentSec"]](topol["parentX"]), 0)
         for key, value in geom.items():
@@ -110,19 +126,15 @@ def _discretise(pickled: bytes) -> Compartments:
     built = _build_sections(shapes)
     names = tuple(shapes)
     index = {name: i for i, name in enumerate(names)}
-    children: dict[str | None, list[str]] = {}
-    for name, (_, topol) in shapes.items():
-        children.setdefault(topol["parentSec"] if topol else None, []).append(name)
-    (root,) = order = list(children[None])
-    for name in order:
-        order.extend(children.get(name, ()))
+    order = parents_first({"secs": shapes})
+    root = order[0]
 
     first = np.zeros(len(names), np.int64)
     # section, loc, parent, link, area, length, capacitance, distance, branch, diameter
     nodes: list[tuple[Any, ...]] = [(index[root], 0.0, -1, *[0.0] * 5, index[root], 0.0)]
     xyz = [_points_along(built[root], [0.0])]
     for name in order:
-        sec, topol = built[name], shapes[name][1]
+        sec, topol = built[name], shapes[name]["topol"]
         parent, start, branch = 0, 0.0, index[name]
         if topol:
             above, x = built[topol["parentSec"]], topol["parentX"]

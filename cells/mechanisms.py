@@ -8,6 +8,7 @@ import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from filelock import FileLock
 
@@ -17,6 +18,8 @@ from tcsync.cells._nrnivmodl import run_nrnivmodl
 from tcsync.errors import InputError, TcsyncError, unknown
 
 MOD_DIR = Path(__file__).parent / "mod"
+#: The variables that name the random stream of a synapse or a point process.
+STREAM_KEYS = ("stream_key", "trial_key", "synapse_key")
 _COMMENTS = re.compile(r"^\s*COMMENT\b.*?\bENDCOMMENT|:[^\n]*", re.S | re.M)
 # The lines that NEURON puts around an included file, in the text that it keeps.
 _INCLUDE_MARKS = re.compile(r"^:::(?:INCLUDE|realpath) .*\n|^:::end INCLUDE .*", re.M)
@@ -203,7 +206,7 @@ class Mechanism:
     @property
     def is_keyed_synapse(self) -> bool:
         """Whether each NetCon carries the key of its own random stream, after its weight."""
-        return self.event_arguments[1:4] == ("stream_key", "trial_key", "synapse_key")
+        return self.event_arguments[1:4] == STREAM_KEYS
 
     @property
     def reports_releases(self) -> bool:
@@ -222,6 +225,19 @@ def mechanism_kinds() -> dict[str, int]:
             types.selected(name)
             kinds[name[0]] = kind
     return kinds
+
+
+def variables_of(name: str, scope: Literal["GLOBAL", "RANGE"]) -> list[str]:
+    """The variables of the mechanism `name` with this `scope`, by their names in hoc; no arrays."""
+    h = hoc()
+    standard, variable = h.MechanismStandard(name, -1 if scope == "GLOBAL" else 0), h.ref("")
+    # Each call puts a name in `variable`, and returns the variable's size.
+    return [variable[0] for i in range(int(standard.count())) if standard.name(variable, i) == 1]
+
+
+def ion_variables(ion: str) -> dict[str, str]:
+    """NEURON's name for each key that a section's entry in `ions` can have for this `ion`."""
+    return {"e": f"e{ion}", "i": f"{ion}i", "o": f"{ion}o"}
 
 
 @functools.cache

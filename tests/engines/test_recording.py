@@ -94,3 +94,44 @@ def test_too_many_samples_are_refused(small_model):
     model = small_model(record_conductances=True, recordStep=0.001, duration=1000, trials=300)
     with pytest.raises(InputError, match="the limit is"):
         model.run(engine="batch")
+
+
+@pytest.mark.parametrize("engine", ["batch", "neuron"])
+def test_sets_without_a_synapse_keep_their_rows(small_model, engine):
+    rule = {"preConds": {"pop": "input"}, "postConds": {"pop": "cell"}, "synMech": "synapse"}
+    edits = {"connParams.input": rule | {"weight": 0.002, "probability": 0.15}}
+    circuit = small_model(edits=edits, record_conductances=True).circuit()
+    networks = [circuit.wire(index) for index in range(6)]
+    is_wired = [bool(network.projections) for network in networks]
+    (samples,) = simulate_sets(engine, networks, range(2), True, traced=12).conductances.values()
+    assert not all(is_wired)
+    assert samples.reshape(6, -1).any(axis=1).tolist() == is_wired
+
+
+def test_a_cell_that_a_rule_misses_has_a_conductance_of_zero(small_model):
+    rule = {"preConds": {"pop": "input"}, "postConds": {"pop": "cell"}, "synMech": "synapse"}
+    edits = {"popParams.cell.numCells": 2, "connParams.input": rule | {"connList": [[0, 1]]}}
+    for recording in on_both(small_model(edits=edits, record_conductances=True, recordCells=[0])):
+        (samples,) = recording.conductances.values()
+        assert samples.shape == (2, 1000) and not samples.any()
+
+
+def test_conds_on_a_position_choose_the_same_cells_on_both_engines(small_model):
+    traces = {"v": {"sec": "soma", "var": "v", "conds": {"ynorm": [0, 0.5]}}}
+    model = small_model(edits={"popParams.cell.numCells": 3}, recordTraces=traces, duration=10)
+    ours, neurons = (model.run(engine=engine).traces["v"] for engine in ("batch", "neuron"))
+    assert list(ours) == list(neurons) and len(ours) < 3
+
+
+@pytest.mark.parametrize(
+    ("conds", "cells", "message"),
+    [
+        (3, [], "conds"),
+        ({"cellList": [1]}, [], "conds"),
+        ({}, [["cell", [[0], [1, 2]]]], "no cell"),
+    ],
+)
+def test_a_choice_of_cells_that_means_nothing_is_refused(small_model, conds, cells, message):
+    traces = {"v": {"sec": "soma", "var": "v", "conds": conds}}
+    with pytest.raises(InputError, match=message):
+        assert small_model(recordTraces=traces, recordCells=cells, duration=10).run().traces

@@ -9,7 +9,7 @@ import pytest
 
 from tcsync import Model
 from tcsync.errors import InputError
-from tcsync.sonata.importing import node_labels, read_sonata
+from tcsync.sonata.importing import node_labels, read_simulation, read_sonata
 
 SPIKES = {3: 20.0, 9000: 40.5, 17000: 60.0}  # far apart, which a reader of trials would close up
 
@@ -155,3 +155,9 @@ def test_faulty_parameters_of_a_point_neuron_are_refused(folder, content, named)
     (folder / "components/point_neuron_models/echo.json").write_text(json.dumps(content))
     with pytest.raises(InputError, match=named):
         read_sonata(folder)
+
+
+def test_only_the_spike_files_that_are_played_are_named(folder):
+    assert read_simulation(folder)[2] == ["big_spikes.h5"]
+    set_input(folder, enabled=False)
+    assert read_simulation(folder)[2] == []

@@ -42,14 +42,13 @@ def simulate_sets(
     """
     if engine == "batch":
         return batch.simulate_sets(networks, trials, potentials, releases, advance, traced)
-    if traced:
-        parts = [
-            traces.simulate(network, trials, releases, advance, traced) for network in networks
-        ]
-        return Recording.join(parts)
-    return Recording.join(
-        [reference.simulate(network, trials, potentials, releases, advance) for network in networks]
-    )
+    parts = [
+        traces.simulate(network, trials, releases, advance, traced)
+        if traced
+        else reference.simulate(network, trials, potentials, releases, advance)
+        for network in networks
+    ]
+    return Recording.join(parts)
 
 
 def choose_engine(network: Network, wanted: str) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsync._simulator import hoc
-from tcsync.cells.mechanisms import describe
+from tcsync.cells.mechanisms import describe, variables_of
 from tcsync.cfg.config import SimConfig
 from tcsync.circuit.connections import Projection
 from tcsync.circuit.network import Network
@@ -53,12 +54,7 @@ def receptors_of(projection: Projection) -> list[Receptor]:
 @functools.cache
 def unit_of_g(mod: str) -> str:
     """As the mod file states it; empty if there is no such RANGE variable."""
-    h = hoc()
-    standard, variable = h.MechanismStandard(mod, 0), h.ref("")
-    for index in range(int(standard.count())):
-        if standard.name(variable, index) == 1 and variable[0] == "g":
-            return h.units(f"{mod}.g")
-    return ""
+    return hoc().units(f"{mod}.g") if "g" in variables_of(mod, "RANGE") else ""
 
 
 def conductance_steps(cfg: SimConfig) -> NDArray[np.int64]:
@@ -75,35 +71,24 @@ def summing(
 
     No two projections may share a point process.
     """
-    h, pathways, pointers, rows, factors = hoc(), list[Pathway](), [], [], []
-    cells = recorded_cells(network) if network.cfg.record_conductances else {}
-    for projection in network.projections:
-        for receptor in receptors_of(projection) if projection.post in cells else ():
-            labels = network.cells[projection.post].labels
-            for cell in cells[projection.post]:
-                found = np.flatnonzero(projection.post_ids == cell)
-                for synapse in dict.fromkeys(netcons[projection.name][i].syn() for i in found):
-                    for variable, factor in receptor.terms:
-                        pointers.append(getattr(synapse, f"_ref_{variable}"))
-                        rows.append(len(pathways))
-                        factors.append(factor)
-                pathways.append(receptor.on(labels[cell]))
-    if not pointers:
-        yield dict
+    pathways, terms = _terms(network, netcons)
+    wanted = conductance_steps(network.cfg)
+    if not terms:
+        yield lambda: {pathway: np.zeros((1, len(wanted)), np.float32) for pathway in pathways}
         return
+    h, (pointers, owners, factors) = hoc(), zip(*terms, strict=True)
     gatherer, values = h.PtrVector(len(pointers)), h.Vector(len(pointers))
     for index, pointer in enumerate(pointers):
         gatherer.pset(index, pointer)
-    gathered, owners, scales = values.as_numpy(), np.array(rows), np.array(factors)
-    wanted = conductance_steps(network.cfg)
+    gathered, rows, scales = values.as_numpy(), np.array(owners), np.array(factors)
     is_wanted, sums = set(wanted.tolist()), list[Any]()
 
     def gather() -> None:
         if len(sums) in is_wanted:
             gatherer.gather(values)
-        sums.append(
-            len(sums) in is_wanted and np.bincount(owners, gathered * scales, len(pathways))
-        )
+            sums.append(np.bincount(rows, gathered * scales, len(pathways)))
+        else:
+            sums.append(None)
 
     def take() -> dict[Pathway, Samples]:
         samples = np.array([sums[step] for step in wanted], np.float32)
@@ -115,3 +100,20 @@ def summing(
         yield take
     finally:
         h.CVode().extra_scatter_gather_remove(gather)
+
+
+def _terms(
+    network: Network, netcons: Mapping[str, list[Any]]
+) -> tuple[list[Pathway], list[tuple[Any, int, float]]]:
+    """The pathways; and for each variable to sum, its pointer, its pathway and its factor."""
+    pathways, terms = list[Pathway](), []
+    cells = recorded_cells(network) if network.cfg.record_conductances else {}
+    for projection in (p for p in network.projections if p.post in cells):
+        labels = network.cells[projection.post].labels
+        for receptor, cell in itertools.product(receptors_of(projection), cells[projection.post]):
+            found = np.flatnonzero(projection.post_ids == cell)
+            for synapse in dict.fromkeys(netcons[projection.name][i].syn() for i in found):
+                for variable, factor in receptor.terms:
+                    terms.append((getattr(synapse, f"_ref_{variable}"), len(pathways), factor))
+            pathways.append(receptor.on(labels[cell]))
+    return pathways, terms

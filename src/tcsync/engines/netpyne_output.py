@@ -12,7 +12,6 @@ from tcsync.cfg.config import OUTPUT_OPTIONS, SAVE_OPTIONS, SimConfig, copy_of, 
 from tcsync.circuit.editing import to_netparams
 from tcsync.circuit.network import Network
 from tcsync.engines import reference, traces
-from tcsync.engines.probes import gids_of
 from tcsync.errors import InputError, unknown
 
 _log = logging.getLogger(__name__)
@@ -105,7 +104,7 @@ def _replay(instance: reference.Instance) -> None:
     spiking = sim.cfg.recordCellsSpikes
     # By gid, or NetPyNE would record the hidden sources too.
     wanted = ["all"] if spiking == -1 else spiking
-    sim.cfg.recordCellsSpikes = gids_of(instance.network, wanted, "cfg.recordCellsSpikes")
+    sim.cfg.recordCellsSpikes = traces.gids_of(wanted, "cfg.recordCellsSpikes")
     with reference.silenced():
         sim.setupRecording()
     sim.cfg.recordCellsSpikes = spiking

@@ -11,7 +11,13 @@ import re
 from collections.abc import Iterator
 
 from tcsync._simulator import hoc
-from tcsync.cells.mechanisms import describe, mechanism_kinds, mod_sources, without_comments
+from tcsync.cells.mechanisms import (
+    describe,
+    mechanism_kinds,
+    mod_sources,
+    variables_of,
+    without_comments,
+)
 
 # Inside and outside, mM. NEURON gives any other ion 1 mM on both sides.
 _CONCENTRATIONS = {"na": (10.0, 140.0), "k": (54.4, 2.5), "ca": (5e-5, 2.0)}
@@ -27,7 +33,7 @@ def declared_globals(name: str) -> dict[str, float]:
     Returns:
         Each default by its name in hoc, such as `{"cai0_ca_ion": 5e-5, "cao0_ca_ion": 2.0}`.
     """
-    h, source = hoc(), without_comments(describe(name).source)
+    source = without_comments(describe(name).source)
     if name.endswith("_ion") and not source:
         ion = name.removesuffix("_ion")
         inside, outside = _CONCENTRATIONS.get(ion, (1.0, 1.0))
@@ -36,12 +42,7 @@ def declared_globals(name: str) -> dict[str, float]:
     declarations = re.sub(r"\(.*?\)|<.*?>", " ", _blocks(source, "PARAMETER"))  # units, limits
     for parameter, value in re.findall(rf"([A-Za-z_]\w*)\s*(?:=\s*({_NUMBER}))?", declarations):
         declared[f"{parameter}_{name}"] = float(value or 0)
-    standard, variable, defaults = h.MechanismStandard(name, -1), h.ref(""), {}
-    for index in range(int(standard.count())):
-        size = standard.name(variable, index)
-        if size == 1 and variable[0] in declared:
-            defaults[variable[0]] = declared[variable[0]]
-    return defaults
+    return {key: declared[key] for key in variables_of(name, "GLOBAL") if key in declared}
 
 
 def _defaults() -> dict[str, float]:

@@ -23,9 +23,8 @@ def orientation_series(circuit: Circuit) -> dict[str, dict[float, Trials]]:
     count, labels = min(cfg.trials, _MOST_TRIALS), circuit.cells[cfg.measured].labels
     networks = (_turned(circuit, seeing, angle).wire(0) for angle in _ORIENTATIONS)
     with progress("Turning the stimulus", len(_ORIENTATIONS) * count) as advance:
-        trains = simulate_sets("batch", networks, range(count), advance=advance).spikes[
-            cfg.measured
-        ]
+        recording = simulate_sets("batch", networks, range(count), advance=advance)
+    trains = recording.spikes[cfg.measured]
     return {
         label: {
             angle: trains[cell :: len(labels)][step * count : (step + 1) * count]

@@ -1,9 +1,8 @@
 """Which cells and places `cfg.recordCells` and `cfg.recordTraces` name, as NetPyNE reads them."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from tcsync._simulator import netpyne_sim
 from tcsync.circuit.network import Network
@@ -14,6 +13,8 @@ from tcsync.engines.recording import Probe
 from tcsync.errors import InputError
 
 MAX_SAMPLES = 250_000_000  # 1 GB
+#: What NetPyNE raises if it cannot compare the `conds` of a trace with the tags of a cell.
+CONDS_ERRORS = (TypeError, IndexError, AttributeError)
 
 
 class Place(NamedTuple):
@@ -23,8 +24,9 @@ class Place(NamedTuple):
     cell: int
     section: str
     loc: float
-    label: str  # of the point process; empty for a potential
     variable: str
+    label: str = ""  # of the point process, if it is not a potential
+    mod: str = ""  # likewise
 
 
 def _gids(network: Network) -> dict[str, range]:
@@ -36,12 +38,17 @@ def _gids(network: Network) -> dict[str, range]:
     return gids
 
 
-def gids_of(network: Network, conditions: Any, where: str) -> list[int]:
-    """The cells that a list in NetPyNE's form names. `where` is its own name, for a message."""
+def select_gids(populations: Mapping[str, Sequence[int]], conditions: Any, where: str) -> list[int]:
+    """The cells that a list in NetPyNE's form names.
+
+    Args:
+        populations: The gids of each population.
+        conditions: The list.
+        where: Its own name, for a message.
+    """
     if not isinstance(conditions, list | tuple | range):
         raise InputError(f"{where} must be a list, such as ['all'].")
-    populations, chosen = _gids(network), set[int]()
-    everyone = range(sum(map(len, populations.values())))
+    everyone, chosen = set[int]().union(*populations.values()), set[int]()
     for condition in conditions:
         found: Any
         match condition:
@@ -52,7 +59,7 @@ def gids_of(network: Network, conditions: Any, where: str) -> list[int]:
             case str():
                 found = populations.get(condition)
             case [str(name), int() | list() as numbers]:
-                numbers = np.ravel(numbers).tolist()
+                numbers = [numbers] if isinstance(numbers, int) else numbers
                 found = [gid for i, gid in enumerate(populations.get(name, ())) if i in numbers]
             case _:
                 found = []
@@ -67,13 +74,12 @@ def gids_of(network: Network, conditions: Any, where: str) -> list[int]:
 
 def recorded_cells(network: Network) -> dict[str, list[int]]:
     """Those that `recordCells` or `plotTraces` names, by population; by default the measured."""
-    cfg = network.cfg
-    chosen = set(gids_of(network, cfg.recordCells, "cfg.recordCells"))
+    cfg, gids = network.cfg, _gids(network)
+    chosen = set(select_gids(gids, cfg.recordCells, "cfg.recordCells"))
     for plot in ("plotTraces", "iplotTraces"):
         if isinstance(arguments := cfg.analysis.get(plot), dict):
             where = f"cfg.analysis['{plot}']['include']"
-            chosen.update(gids_of(network, arguments.get("include", []), where))
-    gids = _gids(network)
+            chosen.update(select_gids(gids, arguments.get("include", []), where))
     chosen = chosen or set(gids[cfg.measured])
     found = {name: [i for i, g in enumerate(gids[name]) if g in chosen] for name in network.cells}
     return {name: numbers for name, numbers in found.items() if numbers}
@@ -89,35 +95,41 @@ def places_of(network: Network) -> dict[Probe, Place]:
         for number in numbers:
             kind = cells.kind(number)
             for trace, entry in network.cfg.recordTraces.items():
-                label = _holder(entry, kind, stimuli)
-                if label is not None and _meets(entry, tags[number], gids[name][number]):
+                target = _target(entry, kind, stimuli)
+                if target and _meets(entry, tags[number], gids[name][number]):
                     section, loc = entry["sec"], entry.get("loc", 0.5)
-                    probe = Probe(
-                        trace, labels[number], kind.compartments.sections.index(section), loc
-                    )
-                    places[probe] = Place(name, number, section, loc, label, entry["var"])
+                    index = kind.compartments.sections.index(section)
+                    probe = Probe(trace, labels[number], index, loc)
+                    places[probe] = Place(name, number, section, loc, *target)
     return places
 
 
 def _meets(entry: dict[str, Any], tags: dict[str, Any], gid: int) -> bool:
-    return "conds" not in entry or netpyne_sim().utils.checkConditions(entry["conds"], tags, gid)
+    if "conds" not in entry:
+        return True
+    try:
+        return netpyne_sim().utils.checkConditions(entry["conds"], tags, gid)
+    except CONDS_ERRORS:  # such as on a position, which the cell may get only when it is built
+        return False
 
 
-def _holder(entry: dict[str, Any], kind: Kind, stimuli: dict[str, Any]) -> str | None:
-    """The label of the entry's point process on such a cell; "" for a potential; or else None."""
+def _target(entry: dict[str, Any], kind: Kind, stimuli: dict[str, Any]) -> tuple[str, ...]:
+    """The last fields of the entry's Place on such a cell; empty if it has none."""
     sec = kind.rule["secs"].get(entry.get("sec"))
     if sec is None or entry.keys() & {"mech", "synMech", "index"}:
-        return None
+        return ()
     label, variable = entry.get("stim", entry.get("pointp")), str(entry.get("var"))
     if label is None:
-        return "" if variable == "v" else None
+        return ("v",) if variable == "v" else ()
     process = sec.get("pointps", {}).get(str(label))
     if process is None or variable not in (mod := parse(process["mod"])).variables - mod.shared:
-        return None
-    nodes = {
+        return ()
+    asked, actual = (
         node_at(kind.compartments, entry["sec"], at.get("loc", 0.5)) for at in (entry, process)
-    }
-    return label if "stim" not in entry or (label in stimuli and len(nodes) == 1) else None
+    )
+    if "stim" in entry and (label not in stimuli or asked != actual):
+        return ()
+    return variable, label, mod.name
 
 
 def check_size(network: Network, places: int, trials: int) -> None:

@@ -45,6 +45,8 @@ class Recording:
     def join(cls, parts: Sequence["Recording"]) -> "Recording":
         """The parts' trials in turn. Later parts may hold spikes alone."""
         first = parts[0]
+        detailed = [part for part in parts if part.potentials or part.traces or part.conductances]
+        trains = [sum(map(len, part.spikes.values())) for part in detailed]
         return cls(
             {name: Trials.join([part.spikes[name] for part in parts]) for name in first.spikes},
             {
@@ -55,15 +57,25 @@ class Recording:
                 name: Trials.join([part.releases[name] for part in parts if name in part.releases])
                 for name in first.releases
             },
-            _joined([part.traces for part in parts if part.traces], np.nan),
-            _joined([part.conductances for part in parts if part.conductances], 0.0),
+            _joined([part.traces for part in detailed], trains, np.nan),
+            _joined([part.conductances for part in detailed], trains, 0.0),
         )
 
 
-def _joined(parts: list[dict[Key, Samples]], absent: float) -> dict[Key, Samples]:
-    """A set that has no synapse where another set has one gets `absent` there."""
+def _joined(
+    parts: list[dict[Key, Samples]], trains: list[int], absent: float
+) -> dict[Key, Samples]:
+    """A set that has no synapse where another set has one gets `absent` there.
+
+    `trains` has each part's number of spike trains, which tells its trials if it has no samples.
+    """
     probes = dict.fromkeys(probe for part in parts for probe in part)
-    gaps = [np.full_like(next(iter(part.values())), absent) for part in parts]
+    if not probes:
+        return {}
+    first = next(index for index, part in enumerate(parts) if part)
+    trials, samples = next(iter(parts[first].values())).shape
+    cells = trains[first] // trials
+    gaps = [np.full((count // cells, samples), absent, np.float32) for count in trains]
     return {
         probe: np.concatenate([part.get(probe, gap) for part, gap in zip(parts, gaps, strict=True)])
         for probe in probes

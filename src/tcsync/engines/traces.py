@@ -11,7 +11,8 @@ from tcsync.circuit.editing import plain
 from tcsync.circuit.network import Network
 from tcsync.engines import reference
 from tcsync.engines.conductances import summing
-from tcsync.engines.probes import check_size, recorded_cells
+from tcsync.engines.probes import CONDS_ERRORS, check_size, recorded_cells, select_gids
+from tcsync.engines.probes import MAX_SAMPLES as MAX_SAMPLES
 from tcsync.engines.recording import Probe, Recording
 from tcsync.errors import InputError, unknown
 
@@ -77,25 +78,40 @@ def traced_cells(instance: reference.Instance) -> list[Any]:
     return [instance.members[name][number] for name in chosen for number in chosen[name]]
 
 
+def gids_of(conditions: Any, where: str) -> list[int]:
+    """As `probes.select_gids`, in the network that NetPyNE has built."""
+    populations = {name: pop.cellGids for name, pop in netpyne_sim().net.pops.items()}
+    return select_gids(populations, conditions, where)
+
+
 def _start_recording(instance: reference.Instance, all_trials: int) -> dict[Probe, Any]:
     """NEURON's Vector for each place where a trace is recorded."""
     network, sim = instance.network, netpyne_sim()
-    chosen = {cell.gid for cell in traced_cells(instance)}
     for trace in network.cfg.recordTraces:
         sim.simData[trace] = {}
     vectors: dict[Probe, Any] = {}
     check_size(network, min(len(network.cfg.recordTraces), 1), all_trials)
-    for name, cells in network.cells.items():
-        for number, label in enumerate(cells.labels):
-            cell = instance.members[name][number]
-            if cell.gid in chosen:
-                cell.recordTraces()
-                vectors |= _vectors_of(cell.gid, label, cells.kind(number).compartments.sections)
-                check_size(network, len(vectors), all_trials)
+    for name, numbers in recorded_cells(network).items():
+        cells, labels = network.cells[name], network.cells[name].labels
+        for number in numbers:
+            cell, shape = instance.members[name][number], cells.kind(number).compartments
+            _record(cell)
+            vectors |= _vectors_of(cell.gid, labels[number], shape.sections)
+            check_size(network, len(vectors), all_trials)
     idle = [trace for trace in network.cfg.recordTraces if not sim.simData[trace]]
     if idle:
         _refuse_impossible(idle, instance)
     return vectors
+
+
+def _record(cell: Any) -> None:
+    try:
+        cell.recordTraces()
+    except CONDS_ERRORS:
+        raise InputError(
+            f"NetPyNE cannot compare the conds in cfg.recordTraces with a cell of "
+            f"{cell.tags['pop']}. Give a dict of its tags, such as {{'ynorm': [0, 0.5]}}."
+        ) from None
 
 
 def _vectors_of(gid: int, label: str, sections: tuple[str, ...]) -> dict[Probe, Any]:
@@ -121,7 +137,7 @@ def _refuse_impossible(idle: list[str], instance: reference.Instance) -> None:
     sim.simData.update({trace: {} for trace in entries})
     for name in network.cells:
         for cell in instance.members[name]:
-            cell.recordTraces()
+            _record(cell)
     impossible = [trace for trace in idle if not sim.simData[trace]]
     sim.simData.update(recording)
     if not impossible:

@@ -10,7 +10,6 @@ from typing import Any
 
 from tcsync._files import PathLike
 from tcsync.errors import InputError
-from tcsync.formats import hdf5
 from tcsync.formats.text import read_text
 from tcsync.sonata import _layout
 
@@ -29,7 +28,6 @@ _OBJECTS = ("manifest", "run", "conditions", "inputs", "components", "networks",
 
 
 def read_json(path: Path) -> Config:
-    hdf5.require_file(path)
     try:
         content = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:

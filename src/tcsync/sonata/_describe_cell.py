@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from tcsync._simulator import hoc
-from tcsync.cells.mechanisms import describe, mechanism_kinds
+from tcsync.cells.mechanisms import describe, ion_variables, mechanism_kinds
 from tcsync.errors import InputError
 from tcsync.sonata._layout import INITIAL_POTENTIALS
 
@@ -18,10 +18,8 @@ def ion_defaults() -> IonValues:
     for name in mechanism_kinds():
         if name.endswith("_ion"):
             section.insert(name)
-            variables = _ion_variables(name.removesuffix("_ion"))
-            defaults[name] = {
-                key: getattr(section(0.5), variable) for key, variable in variables.items()
-            }
+            variables = ion_variables(name.removesuffix("_ion")).items()
+            defaults[name] = {key: getattr(section(0.5), full) for key, full in variables}
     return defaults
 
 
@@ -81,10 +79,6 @@ def _parameters(process: Any, mod: str) -> dict[str, float | list[float]]:
     return values
 
 
-def _ion_variables(ion: str) -> dict[str, str]:
-    return {"e": f"e{ion}", "i": f"{ion}i", "o": f"{ion}o"}
-
-
 def _along(section: Any, variable: str) -> Any:
     """One value, or a list of them if the segments differ."""
     values = [getattr(segment, variable) for segment in section]
@@ -112,7 +106,7 @@ def _membrane(section: Any, defaults: IonValues) -> Rule:
     for name in (mechanism.name() for mechanism in section(0.5)):
         if name in defaults:
             ion = name.removesuffix("_ion")
-            values = {key: _along(section, full) for key, full in _ion_variables(ion).items()}
+            values = {key: _along(section, full) for key, full in ion_variables(ion).items()}
             ions[ion] = {
                 key: value for key, value in values.items() if value != defaults[name][key]
             }

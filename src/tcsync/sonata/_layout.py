@@ -11,7 +11,6 @@ FORMAT, VERSION, MARKER = "tcsync-sonata", 2, "tcsync.json"
 TRIAL_OFFSET = "trial_offset"
 SIMULATION, LIBSONATA_SIMULATION = "simulation_config.json", "simulation_config.libsonata.json"
 CIRCUIT = "circuit_config.json"
-STREAM_KEYS = ("stream_key", "trial_key", "synapse_key")
 #: Node attributes for a cell whose spikes are not detected at the soma, or at the run's threshold.
 DETECTOR_KEYS = ("spike_threshold", "spike_section_id", "spike_section_pos")
 #: An edge attribute named this and then a parameter sets that parameter of its synapse.

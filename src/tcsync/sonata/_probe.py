@@ -15,7 +15,7 @@ from typing import Any
 from unittest import mock
 
 from tcsync._simulator import hoc
-from tcsync.cells.mechanisms import load_mechanisms, mechanism_kinds
+from tcsync.cells.mechanisms import load_mechanisms, mechanism_kinds, variables_of
 from tcsync.errors import InputError
 from tcsync.sonata._describe_cell import describe_cell, ion_defaults
 from tcsync.sonata._layout import BIONET_TEMPLATES
@@ -62,14 +62,9 @@ def _needs_bionet(entry: dict[str, Any]) -> bool:
 
 
 def _globals() -> dict[str, float]:
-    h = hoc()
-    names, name = ["celsius", "dt", "v_init", "tstop", "secondorder"], h.ref("")
-    for mechanism in mechanism_kinds():
-        standard = h.MechanismStandard(mechanism, -1)
-        for index in range(int(standard.count())):
-            if standard.name(name, index) == 1:  # not an array
-                names.append(name[0])
-    return {name: getattr(h, name) for name in names}
+    names = ["celsius", "dt", "v_init", "tstop", "secondorder"]
+    names += [name for mechanism in mechanism_kinds() for name in variables_of(mechanism, "GLOBAL")]
+    return {name: getattr(hoc(), name) for name in names}
 
 
 def _load_template(path: Path) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tcsync.cells.mechanisms import STREAM_KEYS
 from tcsync.circuit.checks import number
 from tcsync.circuit.connections import MAX_SYNAPSES
 from tcsync.errors import InputError, unknown
@@ -47,7 +48,7 @@ def read_edges(table: Table, groups: list[Group]) -> pd.DataFrame:
     edges["weight"] *= _point_factors(table, on_point, np.where(placed, np.nan, counts))
     edges["delay"] = table.numbers("delay")
     keyed = table.given("stream_key").notna().to_numpy()
-    for key in _layout.STREAM_KEYS:
+    for key in STREAM_KEYS:
         values = table.numbers(key, needed=keyed, high=2**32 - 1, whole=True)
         edges[key] = np.where(keyed, values, 0).astype(np.int64)
     for key in ("model_template", "dynamics_params", "target_sections", "distance_range"):

@@ -31,10 +31,11 @@ _FILE_KEYS = {  # by module; the first names the file
 
 @dataclass
 class Inputs:
-    """Both are by population, `trains` in the order of the inputs."""
+    """The dicts are by population. `trains` and `files` are in the order of the inputs."""
 
     trains: dict[str, list[list[float]]] = field(default_factory=dict)  # in the order of the ids
     clamps: dict[str, list[list[Config]]] = field(default_factory=dict)  # for each row
+    files: list[str] = field(default_factory=list)  # of spikes, without their folders
 
 
 def read_inputs(config: Config, nodes: dict[str, Table]) -> Inputs:
@@ -54,6 +55,7 @@ def read_inputs(config: Config, nodes: dict[str, Table]) -> Inputs:
                         "several, nor one for a part. Merge the spikes into one file."
                     )
                 inputs.trains[name] = _trains(module, options, nodes[name], where)
+            inputs.files.append(options[_FILE_KEYS[module][0]].name)
         elif kind in CLAMP_TYPES and module == "IClamp":
             pulses = read_pulses(kind, options, where)
             chosen = _chosen(config, nodes, entry.get("node_set", "all"), "biophysical", where)

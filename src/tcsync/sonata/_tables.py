@@ -97,16 +97,12 @@ def read_tables(config: Config, kind: str) -> list[Table]:
 
 
 def _read_types(path: Path, kind: str) -> pd.DataFrame:
-    hdf5.require_file(path)
     text, key = read_text(path).strip(), f"{kind}_type_id"
     header = text.partition("\n")[0]
     separator = next((mark for mark in "\t;," if mark in header), r"\s+")
     try:
         types = pd.read_csv(
-            io.StringIO(text),
-            sep=separator,
-            na_values=["NONE"],
-            skipinitialspace=True,
+            io.StringIO(text), sep=separator, na_values=["NONE"], skipinitialspace=True
         )
     except ValueError as error:
         raise InputError(f"{path} is not a table of {kind} types: {error}") from None

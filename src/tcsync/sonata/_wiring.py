@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tcsync.cells.mechanisms import STREAM_KEYS
 from tcsync.circuit.checks import mechanism_named
 from tcsync.errors import InputError
 from tcsync.sonata import _layout
@@ -31,7 +32,7 @@ class Wiring:
             gid += int(table.rows["node_id"].max()) + 1
 
     def add(self, table: Table, edges: pd.DataFrame) -> None:
-        synapses = self._one_row_for_each_synapse(self._with_sites(table, edges))
+        synapses = self._one_row_for_each_synapse(self._that_find_a_site(table, edges))
         by = ["pre_group", "post_group", "model_template", "dynamics_params"]
         parts = synapses.groupby([*by, "stream_key", "trial_key"], sort=False)
         for (pre, post, template, parameters, stream, trial), rows in parts:
@@ -54,9 +55,9 @@ class Wiring:
                 rule["synMechValues"] = varied
             if stream:
                 values = (int(stream), int(trial), rows["synapse_key"].tolist())
-                rule["streams"] = dict(zip(_layout.STREAM_KEYS, values, strict=True))
+                rule["streams"] = dict(zip(STREAM_KEYS, values, strict=True))
 
-    def _with_sites(self, table: Table, edges: pd.DataFrame) -> pd.DataFrame:
+    def _that_find_a_site(self, table: Table, edges: pd.DataFrame) -> pd.DataFrame:
         """Without the edges that aim at a part which their cell lacks, as BioNet skips them."""
         drawn = edges[edges["target"] >= 0]
         for (post, target), rows in drawn.groupby(["post_group", "target"]):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tcsync.cells.compartments import root_of
+from tcsync.cells.mechanisms import ion_variables
 from tcsync.circuit.network import Network
 from tcsync.sonata._layout import INITIAL_POTENTIALS, SHAPE_NOTE, swc_digest
 
@@ -96,7 +97,7 @@ def _range_values(sec: Rule) -> Iterator[tuple[str, Any]]:
             yield f"{key}_{mechanism}", value
     for ion, values in sec.get("ions", {}).items():
         for key, value in values.items():
-            yield f"e{ion}" if key == "e" else ion + key, value
+            yield ion_variables(ion)[key], value
 
 
 def _membrane(sec: Rule) -> Iterator[str]:

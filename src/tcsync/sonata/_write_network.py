@@ -7,10 +7,10 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from tcsync.cells.mechanisms import describe
+from tcsync.cells.mechanisms import STREAM_KEYS, describe
 from tcsync.circuit.connections import Projection
 from tcsync.formats import hdf5
-from tcsync.sonata._layout import PARAMETER_PREFIX, STREAM_KEYS
+from tcsync.sonata._layout import PARAMETER_PREFIX
 
 
 def write_nodes(

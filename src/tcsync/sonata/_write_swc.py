@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tcsync.cells.compartments import root_of
+from tcsync.cells.compartments import parents_first
 from tcsync.sonata._write_cells import section_kinds
 
 Rule = dict[str, Any]
@@ -53,14 +53,8 @@ def _nearest(points: NDArray[np.float64], fraction: float) -> int:
 
 
 def _points(rule: Rule) -> dict[str, NDArray[np.float64]]:
-    children: dict[str, list[str]] = {}
-    for name, sec in rule["secs"].items():
-        if sec.get("topol"):
-            children.setdefault(sec["topol"]["parentSec"], []).append(name)
     points: dict[str, NDArray[np.float64]] = {}
-    order = [root_of(rule)]
-    for turn, name in enumerate(order):
-        order.extend(children.get(name, ()))
+    for turn, name in enumerate(parents_first(rule)):
         geom, topol = _NEURON_SIZE | rule["secs"][name]["geom"], rule["secs"][name].get("topol")
         if "pt3d" in geom:
             course = np.array(geom["pt3d"], float)

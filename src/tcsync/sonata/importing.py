@@ -19,7 +19,7 @@ from tcsync.sonata._read_nodes import Group, group_nodes, point_mechanism, point
 from tcsync.sonata._tables import read_tables
 from tcsync.sonata._wiring import Wiring
 
-__all__ = ["node_labels", "read_sonata"]
+__all__ = ["node_labels", "read_simulation", "read_sonata"]
 
 _log = logging.getLogger(__name__)
 
@@ -42,6 +42,11 @@ def read_sonata(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
     Returns:
         The settings (times in ms), and the netParams as plain dicts.
     """
+    return read_simulation(path)[:2]
+
+
+def read_simulation(path: PathLike) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
+    """As `read_sonata` of `path`, and then the names of the spike files that are played."""
     config = read_config(path)
     _refuse_unsupported(config)
     nodes = read_nodes(config)
@@ -73,7 +78,7 @@ def read_sonata(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
     _shift_trials(params, config.get("tcsync", {}).get(_layout.TRIAL_OFFSET, 0))
     settings = _settings(config, cells, from_templates) | {"mod_dir": mod_dir}
     _note_names(cells)
-    return settings, params
+    return settings, params, list(dict.fromkeys(inputs.files))
 
 
 def node_labels(path: PathLike) -> dict[tuple[str, int], str]:

@@ -38,9 +38,8 @@ def sites_of(kind: Kind) -> dict[str, list[Site]]:
     for section, sec in kind.rule["secs"].items():
         for name, values in sec.get("mechs", {}).items():
             if name != "pas":
-                sites.setdefault(name, []).append(
-                    Site(section, "", values, cell.segments_of(section))
-                )
+                site = Site(section, "", values, cell.segments_of(section))
+                sites.setdefault(name, []).append(site)
         for label, entry in sec.get("pointps", {}).items():
             node = node_at(cell, section, entry.get("loc", 0.5))
             sites.setdefault(entry["mod"], []).append(Site(section, label, entry, [node]))
@@ -150,9 +149,8 @@ class Cell:
         used = self._ions.keys() & parse(name).ion_of.keys()
         values: dict[str, Any] = {label: self._ions[label][nodes, None] for label in used}
         values |= {"area": area, "diam": cell.diameter_um[nodes, None]}
-        values["#offset"] = self.tree.offset + (
-            _NUDGE_MV if self.tree.precision == "float32" else 0
-        )
+        nudge = _NUDGE_MV if self.tree.precision == "float32" else 0
+        values["#offset"] = self.tree.offset + nudge
         if self.tree.start.any():
             values["#v_init"] = self.tree.initial_potentials[nodes, None]
         values["#scale"] = area * US_PER_S_CM2_UM2  # from mA/cm2 to nA
@@ -240,9 +238,8 @@ class Cell:
             node = self.kind.compartments.parent[node] if node else 1
         return self.body.cable[self.tree.position[node], 0]
 
-    def variable_of(self, section: str, label: str, variable: str) -> NDArray[Any]:
-        """The lanes of a traced variable of a point process."""
-        name = self.kind.rule["secs"][section]["pointps"][label]["mod"]
+    def variable_of(self, name: str, section: str, label: str, variable: str) -> NDArray[Any]:
+        """The lanes of a traced variable of a point process, whose mechanism is `name`."""
         (instances,) = [found for found in self.mechanisms if found.channel.name == name]
         index = [site[:2] for site in self._sites[name]].index((section, label))
         return instances.rows[index, instances.channel.stored.index(TRACED + variable)]

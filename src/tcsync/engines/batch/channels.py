@@ -7,7 +7,7 @@ node's ions), `cable` (the node's potential), `netcon` (one connection's) and `e
 import functools
 from dataclasses import dataclass, field
 
-from tcsync.cells.mechanisms import describe
+from tcsync.cells.mechanisms import STREAM_KEYS, describe
 from tcsync.engines.batch.expressions import (
     ONE,
     TIME,
@@ -35,7 +35,7 @@ POTENTIAL = SHIFTED + given("#offset")
 EVENT_TIME, EVENT_RELEASED = read("event", "t"), read("event", "released")
 # The event that a synapse sends to itself is an echo. It uses the record of its spike again.
 IS_ECHO, ECHO_FLAG = read("event", "is echo"), read("event", "flag")
-KEYS = ("stream_key", "trial_key", "synapse_key")
+KEYS = STREAM_KEYS
 TRACED = "#traced "
 PROBE_MV = 0.001  # NEURON takes the slope conductance from the current this much higher
 _NOTHING = ("", ("StatementBlock",))

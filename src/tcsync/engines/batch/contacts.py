@@ -60,7 +60,7 @@ class Contacts:
         arrived: dict[Input, Events],
         clock: NDArray[np.float64],
     ) -> None:
-        synapse, position, dt = inputs[0].synapse, cell.tree.position, cell.cfg.dt
+        synapse, position, form = inputs[0].synapse, cell.tree.position, cell.body.form
         # The lanes share instances: the first synapse on a node in each, the second, and so on.
         count, self._numbers = _numbers(inputs, position, synapse.adds_up)
         present = np.zeros((count, WIDTH), bool)
@@ -70,44 +70,45 @@ class Contacts:
             for lane, (first, stop) in enumerate([] if synapse.adds_up else source.spans):
                 present[numbers[first:stop], lane] = True
         parameters = synapse.parameters | cell.surroundings(synapse.channel.name, nodes)
-        self.instances = Instances(
-            part,
-            cell.body,
-            position[nodes],
-            parameters,
-            _precision(synapse, cell.body.form),
-            None if synapse.adds_up else present,
-        )
+        precision, lanes = _precision(synapse, form), None if synapse.adds_up else present
+        self.instances = Instances(part, cell.body, position[nodes], parameters, precision, lanes)
         self.instances.initialise()
         self.group = Group([self.instances], is_split=True)
 
-        program = compile_for(synapse, part, cell.body.form)
+        program = _receive_program(part, synapse.event_block, form, precision)
+        #: A row of the solver's `receivers`.
+        self.kernel = program.kernels["receive"]
         self._bound = program.bind(parameters, len(nodes), self.instances.addresses)
         arrays = {"own": self.instances.rows, "cable": cell.body.cable, "ion": cell.body.ions}
-        lane_bytes = np.array([arrays[c].itemsize if c in arrays else 0 for c in program.columns])
-        self._lane_bytes = lane_bytes
+        sizes = [arrays[name].itemsize if name in arrays else 0 for name in program.columns]
+        self._lane_bytes = np.array(sizes)
         #: After a spike, in ms; or -1, if the synapse sends itself no event.
         self.echo_delay = -1.0
         if part.echo_delay:
             self.echo_delay = float(evaluate([part.echo_delay], synapse.parameters)[0])
+
         self._events = {source: arrived[source] for source in inputs if source in arrived}
+        found = self._located(bool(part.echo_delay), clock, cell.cfg.dt)
+        ordered, due = by_step(found if self.kernel else found[:0], len(clock))
+        self._places = _places(ordered, self._bound.places, self._lane_bytes)
+        due = due[:-1].astype(np.int64)
+        firsts = self._places.ctypes.data + 8 * len(sizes) * due[:-1]
+        #: For each step, the address of its first row of places, and their number.
+        self.schedule = np.column_stack([firsts, np.diff(due)])
+
+    def _located(self, has_echoes: bool, clock: Array, dt: float) -> Array:
+        """An _EVENT for each spike that arrives, and for its echo."""
         room = sum(int(events.lengths.sum()) for events in self._events.values())
-        found, used = np.empty(room * (2 if part.echo_delay else 1) + 1, _EVENT), 0
+        found, used = np.empty(room * (2 if has_echoes else 1) + 1, _EVENT), 0
         for source, events in self._events.items():
-            first = used
-            used = _find(events, self._numbers[source], synapse.is_ahead, clock, dt, found, used)
-            if part.echo_delay:
+            first, is_ahead = used, source.synapse.is_ahead
+            used = _find(events, self._numbers[source], is_ahead, clock, dt, found, used)
+            if has_echoes:
                 spikes = found[first:used]
                 both = _with_echoes(spikes, events.records, self.echo_delay, clock + dt / 2)
                 used = first + len(both)
                 found[first:used] = both
-        ordered, due = by_step(found[: used if program.kernels["receive"] else 0], len(clock))
-        self._places = _places(ordered, self._bound.places, lane_bytes)
-        #: A row of the solver's `receivers`, and for each step its first place and their number.
-        self.kernel, due = program.kernels["receive"], due[:-1].astype(np.int64)
-        self.schedule = np.column_stack(
-            [self._places.ctypes.data + len(lane_bytes) * 8 * due[:-1], np.diff(due)]
-        )
+        return found[:used]
 
     def places(self, source: Input, synapses: Ints, lanes: Ints) -> Ints:
         """The kernel's row for each of these synapses of an input, less its netcon and event."""

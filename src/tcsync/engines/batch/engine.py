@@ -21,9 +21,9 @@ from tcsync.engines.batch.loops import run_together
 from tcsync.engines.batch.modfile import Unsupported, parse
 from tcsync.engines.batch.pack import Pack, Played
 from tcsync.engines.batch.population import Population, uses_section_ends
-from tcsync.engines.batch.recorder import Recorder, Request, filter_of
+from tcsync.engines.batch.recorder import Recorder, Request
 from tcsync.engines.batch.seats import Share, seatings
-from tcsync.engines.batch.synapses import synapse_of
+from tcsync.engines.batch.synapses import filter_of, synapse_of
 from tcsync.engines.conductances import receptors_of
 from tcsync.engines.neuron_state import declared_globals
 from tcsync.engines.probes import check_size, places_of, recorded_cells
@@ -159,9 +159,8 @@ def _packs(stage: list[Population], played: Played, recorder: Recorder) -> Itera
     """Outside a loop, each must have run before the next is made, as they share their memory."""
     for population in stage:
         copies = Counter[tuple[int, ...]]()
-        for seats in seatings(
-            population.cells, population.families, list(played), population.synapses
-        ):
+        cells, block = population.cells, list(played)
+        for seats in seatings(cells, population.families, block, population.synapses):
             pack = Pack(population, seats, copies[seats.kinds], played, recorder.is_recorded)
             recorder.attach(pack)
             yield pack
@@ -174,10 +173,8 @@ def _stages(network: Network, request: Request) -> list[list[Population]]:
     _check_variables(network.cfg.hParams)
     keep_freed_memory()
     traced: dict[str, tuple[str, ...]] = {}
-    for name, cell, section, _, label, variable in request.places.values():
-        if label:
-            mod = network.cells[name].kind(cell).rule["secs"][section]["pointps"][label]["mod"]
-            traced[mod] = tuple(sorted({*traced.get(mod, ()), variable}))
+    for place in (place for place in request.places.values() if place.mod):
+        traced[place.mod] = tuple(sorted({*traced.get(place.mod, ()), place.variable}))
     loops = loops_of(network)
     stage_of = {name: loops.get(name, (name,)) for name in network.cells}
     sources: dict[tuple[str, ...], list[tuple[str, ...]]] = {s: [] for s in stage_of.values()}

@@ -105,7 +105,7 @@ def _program(
 
 
 @functools.lru_cache(maxsize=256)
-def program_ahead(synapse: Synapse, width: int) -> tuple[Program, Bound]:
+def program_ahead(synapse: Synapse, width: int = WIDTH) -> tuple[Program, Bound]:
     """The NET_RECEIVE block of a synapse that adds up. From rest, its new states are its jumps."""
     with translating(synapse.channel.name):
         jumps = tuple(synapse.jumps.items())
@@ -115,7 +115,7 @@ def program_ahead(synapse: Synapse, width: int) -> tuple[Program, Bound]:
 
 def _receive_ahead(synapse: Synapse, events: Events) -> None:
     """Fill in the jumps and releases, where they do not depend on the cell."""
-    program, bound = program_ahead(synapse, WIDTH)
+    program, bound = program_ahead(synapse)
     places = np.repeat(bound.places, len(events.records), axis=0)
     places[:, 0] = np.repeat(row_addresses(events.netcons), np.diff(events.firsts))
     places[:, 1] = row_addresses(events.records)

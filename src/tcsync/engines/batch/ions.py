@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsync._simulator import hoc
+from tcsync.cells.mechanisms import ion_variables
 from tcsync.circuit.network import Circuit
 from tcsync.circuit.populations import Kind
 from tcsync.engines.batch.algebra import evaluate
@@ -48,12 +49,10 @@ def ion_values(
 
     `inserted` has the cell's own mechanisms, each with its nodes.
     """
-    inserted, values = list(inserted), {}
+    inserted, values, count = list(inserted), {}, len(kind.compartments.loc)
     for ion in {ion for mod in [*dict(inserted), *synapses] for ion in mod.ion_of.values()}:
-        concentrations, reversal = _concentrations(ion), f"e{ion}"
-        uses, writes, reads_reversal, sets_reversal = np.zeros(
-            (4, len(kind.compartments.loc)), bool
-        )
+        concentrations, reversal, names = _concentrations(ion), f"e{ion}", ion_variables(ion)
+        uses, writes, reads_reversal, sets_reversal = np.zeros((4, count), bool)
         for mod, nodes in inserted:
             uses[nodes] |= bool(concentrations & mod.ion_of.keys())
             writes[nodes] |= bool(concentrations & mod.ion_writes)
@@ -64,9 +63,8 @@ def ion_values(
             is_fixed = (reads_reversal | anywhere) & ~uses & (kind.compartments.area_um2 > 0)
             if concentrations & mod.ion_of.keys() and is_fixed.any():
                 raise mod.refuse(f"would change {reversal} where it lies, by using a concentration")
-        names = {"e": reversal, "i": f"{ion}i", "o": f"{ion}o"}
         for key, name in names.items():
-            values[name] = np.full(len(uses), neuron_default(name, ion))
+            values[name] = np.full(count, neuron_default(name, ion))
             for section, sec in kind.rule["secs"].items():
                 if key in sec.get("ions", {}).get(ion, {}):
                     values[name][kind.compartments.segments_of(section)] = sec["ions"][ion][key]

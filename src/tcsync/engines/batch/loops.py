@@ -137,8 +137,6 @@ def _heard(queue: Queue, order: Ints, bundles: list[_Bundle]) -> Iterator[tuple[
     edges = np.searchsorted(links[entries], firsts)
     for number in np.flatnonzero(queue.routes["is_kept"]):
         bundle, found = bundles[number], entries[edges[number] : edges[number + 1]]
-        records, own = (
-            queue.records[found // WIDTH, :, found % WIDTH],
-            links[found] - firsts[number],
-        )
+        records = queue.records[found // WIDTH, :, found % WIDTH]
+        own = links[found] - firsts[number]
         yield bundle.source, Heard(records, bundle.lanes[own], bundle.synapses[own])

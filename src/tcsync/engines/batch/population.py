@@ -1,5 +1,6 @@
 """One population of simulated cells: its kinds of cell and of synapse, ready to run."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
@@ -48,15 +49,21 @@ class Population:
         synapse_mods = [*dict.fromkeys(parse(p.synapse["mod"]) for p in inputs)]
         cell_mods = [parse(mod) for kind in self.cells.kinds for mod in sites_of(kind)]
         varying_ions = varying_ion_variables([*cell_mods, *synapse_mods])
-        self._circuit = network.circuit
-        self._about = synapse_mods, varying_ions, any(map(uses_section_ends, inputs)), traced
+        self._new_cell = functools.partial(
+            Cell,
+            network.circuit,
+            synapses=synapse_mods,
+            varying_ions=varying_ions,
+            with_ends=any(map(uses_section_ends, inputs)),
+            traced=traced,
+        )
         kinds, families = self.cells.kinds, defaultdict[str, list[int]](list)
         for number, kind in enumerate(kinds):
             families[family_of(kind) if len(kinds) > 1 else ""].append(number)
         #: For each kind, the number of its family.
         self.families, self._varied = np.empty(len(kinds), np.int64), []
         self._memory: dict[tuple[tuple[int, ...], int], Cell] = {}
-        #: Between them they hold every kind once, by the kinds that each has.
+        #: Cells that between them hold every kind once, by the kinds in their lanes.
         self.samples: dict[tuple[int, ...], Cell] = {}
         for family, members in enumerate(families.values()):
             self.families[members] = family
@@ -86,11 +93,8 @@ class Population:
     def memory(self, kinds: tuple[int, ...], copy: int) -> Cell:
         """For these kinds in its lanes. Packs that run together each need a copy of their own."""
         if (kinds, copy) not in self._memory:
-            lanes, varied = (
-                [self.cells.kinds[k] for k in kinds],
-                self._varied[self.families[kinds[0]]],
-            )
-            self._memory[kinds, copy] = Cell(self._circuit, lanes, varied, *self._about)
+            lanes = [self.cells.kinds[k] for k in kinds]
+            self._memory[kinds, copy] = self._new_cell(lanes, self._varied[self.families[kinds[0]]])
         return self._memory[kinds, copy]
 
     def cost(self, rows: int) -> int:

@@ -75,12 +75,10 @@ class Program:
         for pieces in self._pieces:
             fields[pieces] = Field(len(blocks) + 2, offset, "float32", by_lane=False)
             offset += PIECES * pieces.data.terms
-        self.kernels = {
-            phase: address_of(kernel_text(outputs, fields, len(self.columns), style))
-            if outputs
-            else 0
-            for phase, outputs in phases.items()
-        }
+        self.kernels = dict.fromkeys(phases, 0)
+        for phase in filter(phases.get, phases):
+            text = kernel_text(phases[phase], fields, len(self.columns), style)
+            self.kernels[phase] = address_of(text)
 
     def run(self, phase: str, places: Ints) -> None:
         """Call a kernel from Python. The solver calls them directly."""
@@ -100,11 +98,7 @@ class Program:
             self._last_tables = tables
         tables = self._last_tables
         memory = [constants, tables]
-        everything = {
-            **addresses,
-            "constant": row_addresses(constants),
-            "table": tables.ctypes.data,
-        }
+        everything = dict(addresses, constant=row_addresses(constants), table=tables.ctypes.data)
         if self._pieces:
             pieces, variants = coefficients([expr.data for expr in self._pieces], parameters)
             everything["pieces"] = row_addresses(pieces)[variants]

@@ -1,6 +1,5 @@
 """Collecting the spikes of the packs of one block, and whatever else was asked for."""
 
-import functools
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
@@ -10,15 +9,11 @@ from numpy.typing import NDArray
 
 from tcsync._compiled import compiled
 from tcsync.cells.compartments import root_of
-from tcsync.engines.batch.algebra import degrees, derivative, evaluate
-from tcsync.engines.batch.cell import channel_of
 from tcsync.engines.batch.events import Heard
-from tcsync.engines.batch.expressions import ZERO, leaves_of, read
-from tcsync.engines.batch.modfile import parse
 from tcsync.engines.batch.pack import Pack
 from tcsync.engines.batch.schedule import neuron_clock, step_of
 from tcsync.engines.batch.seats import Input, Share
-from tcsync.engines.batch.synapses import Synapse
+from tcsync.engines.batch.synapses import Filter, filter_of
 from tcsync.engines.conductances import Receptor, conductance_steps
 from tcsync.engines.probes import Place
 from tcsync.engines.recording import Probe, Recording
@@ -38,35 +33,14 @@ class Request(NamedTuple):
     receptors: Mapping[str, list[Receptor]] = {}  # of the projections onto those
 
 
-class Filter(NamedTuple):
-    """A conductance that follows from the jumps alone, as the synapses' states add up."""
+class _Tap(NamedTuple):
+    """What the solver samples of some lanes, and where that belongs in the result."""
 
-    fields: Array  # of an event: its jump of each state
-    step: Array  # the matrix that advances the states
-    weights: Array  # of the states in the conductance
-
-
-@functools.lru_cache(maxsize=256)
-def filter_of(synapse: Synapse, receptor: Receptor) -> Filter | None:
-    """None if the conductance depends on the cell, as one that saturates or is blocked does."""
-    name, variables = synapse.channel.name, dict(receptor.terms)
-    if not synapse.is_ahead:
-        return None
-    channel = channel_of(name, synapse.parameters, frozenset(), tuple(variables))
-    total = ZERO
-    for variable, factor in variables.items():
-        total += channel.current.get(read("own", variable), read("own", variable)) * factor
-    states = [read("own", state) for state in synapse.jumps]
-    formulas = [total, *(synapse.channel.advance.get(state, state) for state in states)]
-    if synapse.channel.current or not all(degrees(f, states) <= {1} for f in formulas):
-        return None
-    slopes = [derivative(formula, state) for formula in formulas for state in states]
-    local = {"area", "diam", *parse(name).ion_of}
-    if any(leaf.op != "given" or leaf.data in local for leaf in leaves_of(slopes)):
-        return None
-    values = np.array(evaluate(slopes, synapse.parameters), float).reshape(-1, len(states))
-    fields = [synapse.event_block.names.index(jump.data[1]) for jump in synapse.jumps.values()]
-    return Filter(np.array(fields), values[1:], values[0])
+    sampled: Array  # (sample, lane)
+    order: Any  # picks the samples of the result; a step may serve for several
+    offset: float  # is added to them
+    result: Array
+    rows: Array  # of the result, for each lane
 
 
 @compiled(error_model="numpy")
@@ -95,7 +69,7 @@ class Recorder:
         self.rows = block[-1].rows.stop
         self._fired = defaultdict[str, list[tuple[Array, Array]]](list)
         self._released = defaultdict[tuple[Share, str], list[tuple[Array, Array]]](list)
-        self._taps = defaultdict[Pack, list[tuple[Array, Any, Array, Any, float]]](list)
+        self._taps = defaultdict[Pack, list[_Tap]](list)
         self._every_step = np.append(np.arange(self.steps), -1).astype(np.int32)
         self.potentials = {
             name: np.empty((self.rows * cells.size, self.steps), np.float32)
@@ -112,13 +86,12 @@ class Recorder:
         self.traces = {p: np.empty((self.rows, len(sampled)), np.float32) for p in request.places}
         self._conductance_steps: Any = conductance_steps(self.cfg) if request.conductances else []
         shape = self.rows, len(self._conductance_steps)
+        self._labels = {name: self.cells[name].labels for name in request.conductances}
         self.conductances = {
-            receptor.on(label): np.zeros(shape, np.float32)
+            receptor.on(self._labels[projection.post][cell]): np.zeros(shape, np.float32)
             for projection in network.projections
             for receptor in request.receptors.get(projection.name, ())
-            for label in np.take(
-                self.cells[projection.post].labels, request.conductances[projection.post]
-            ).tolist()
+            for cell in request.conductances[projection.post]
         }
 
     def _sampled_steps(self) -> Array:
@@ -139,21 +112,20 @@ class Recorder:
         taps, offset = self._taps[pack], cell.tree.offset
         if self.request.potentials:
             soma = cell.potential_at(root_of(cell.kind.rule), 0.5)[: len(cells)]
-            out, where = (
-                pack.tap(soma, self._every_step, True),
-                rows * self.cells[name].size + cells,
-            )
-            taps.append((self.potentials[name], where, out, slice(None), offset))
+            sampled = pack.tap(soma, self._every_step, True)
+            own = rows * self.cells[name].size + cells
+            taps.append(_Tap(sampled, slice(None), offset, self.potentials[name], own))
         for number in dict.fromkeys(cells.tolist() if self._places else ()):
             first, last = np.flatnonzero(cells == number)[[0, -1]]
+            used = slice(first, last + 1)
             for probe in self._places.get((name, number), ()):
-                _, _, section, loc, label, variable = self.request.places[probe]
-                if label:
-                    lanes, shift = cell.variable_of(section, label, variable), 0.0
+                _, _, section, loc, variable, label, mod = self.request.places[probe]
+                if mod:
+                    lanes, shift = cell.variable_of(mod, section, label, variable), 0.0
                 else:
                     lanes, shift = cell.potential_at(section, loc), offset
-                out = pack.tap(lanes[first : last + 1], self._slots, not label)
-                taps.append((self.traces[probe], rows[first : last + 1], out, self._samples, shift))
+                sampled = pack.tap(lanes[used], self._slots, not mod)
+                taps.append(_Tap(sampled, self._samples, shift, self.traces[probe], rows[used]))
 
     def collect(self, pack: Pack, fired: Array, heard: Mapping[Input, Heard]) -> None:
         """`fired` and `heard` are from `loops.run_together`."""
@@ -165,8 +137,8 @@ class Recorder:
         steps = np.flatnonzero(fired)
         which, lanes = np.nonzero(fired[steps, None] >> np.arange(len(cells)) & 1)
         self._fired[name].append((rows[lanes] * self.cells[name].size + cells[lanes], steps[which]))
-        for target, where, out, samples, shift in self._taps.pop(pack):
-            target[where] = out[samples].T + shift
+        for tap in self._taps.pop(pack):
+            tap.result[tap.rows] = tap.sampled[tap.order].T + tap.offset
         for source in pack.recorded:
             records, lanes, synapses = heard[source]
             if source.projection.name in self.request.releases:
@@ -182,7 +154,7 @@ class Recorder:
         is_wanted = np.isin(cells, self.request.conductances[name])
         for lane in np.flatnonzero(is_wanted & (np.diff(source.spans)[: len(cells), 0] > 0)):
             records = heard.records[heard.lanes == lane]
-            label = self.cells[name].labels[cells[lane]]
+            label = self._labels[name][cells[lane]]
             for receptor in self.request.receptors[source.projection.name]:
                 about = filter_of(source.synapse, receptor)
                 total = _summed(records, about, pack.population.clock, self.cfg.dt)

@@ -74,7 +74,7 @@ def seatings(
         for start in range(first, stop, WIDTH):
             ranks, rows = np.divmod(np.arange(start, min(start + WIDTH, stop)), count)
             kinds, inputs = in_all_lanes(cells.kind_of[by_family[ranks]].tolist()), []
-            about = cells.kinds[kinds[0]]
+            shape = cells.kinds[kinds[0]].compartments
             for share, projection, order, firsts in wirings:
                 lanes = np.flatnonzero((rows >= share.rows.start) & (rows < share.rows.stop))
                 spans, trials = np.zeros((WIDTH, 2), np.int64), np.zeros(WIDTH, np.int64)
@@ -82,9 +82,7 @@ def seatings(
                 trials[lanes] = rows[lanes] - share.rows.start
                 if (spans[:, 0] < spans[:, 1]).any():
                     ids = order[firsts[ranks[0]] : firsts[ranks[-1] + 1]]
-                    nodes = about.compartments.nodes_at(
-                        projection.sections[ids], projection.locs[ids]
-                    )
+                    nodes = shape.nodes_at(projection.sections[ids], projection.locs[ids])
                     synapse = synapses[projection.name]
                     inputs.append(Input(synapse, share, projection, ids, nodes, spans, trials))
             yield Seats(kinds, by_family[ranks], rows, inputs)

@@ -10,7 +10,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,7 @@ from tcsync.engines.batch.instances import global_values
 from tcsync.engines.batch.modfile import parse, translating
 from tcsync.engines.batch.programs import Block
 from tcsync.engines.batch.schedule import Kinetics
+from tcsync.engines.conductances import Receptor
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -193,3 +194,33 @@ def _linear(
     # By Cayley and Hamilton, what g gains beyond its own decay falls off by the other eigenvalue.
     to_rise_and_g = np.array([g @ (matrix - decay * np.eye(2)), g])
     return Kinetics(rise_decay, decay, conductance, drive), to_rise_and_g
+
+
+class Filter(NamedTuple):
+    """A conductance that follows from the jumps alone, as the synapses' states add up."""
+
+    fields: NDArray[Any]  # of an event: its jump of each state
+    step: NDArray[Any]  # the matrix that advances the states
+    weights: NDArray[Any]  # of the states in the conductance
+
+
+@functools.lru_cache(maxsize=256)
+def filter_of(synapse: Synapse, receptor: Receptor) -> Filter | None:
+    """None if the conductance depends on the cell, as one that saturates or is blocked does."""
+    if not synapse.is_ahead:
+        return None
+    variables = dict(receptor.terms)
+    channel = channel_of(synapse.channel.name, synapse.parameters, frozenset(), tuple(variables))
+    total = ZERO
+    for variable, factor in variables.items():
+        total += channel.current.get(read("own", variable), read("own", variable)) * factor
+    states = [read("own", state) for state in synapse.jumps]
+    formulas = [total, *(synapse.channel.advance.get(state, state) for state in states)]
+    if synapse.channel.current or not all(degrees(f, states) <= {1} for f in formulas):
+        return None
+    slopes = [derivative(formula, state) for formula in formulas for state in states]
+    if not all(slope.is_constant for slope in slopes) or _depends_on_its_place(channel, slopes):
+        return None
+    values = np.array(evaluate(slopes, synapse.parameters), float).reshape(-1, len(states))
+    fields = [synapse.event_block.names.index(jump.data[1]) for jump in synapse.jumps.values()]
+    return Filter(np.array(fields), values[1:], values[0])

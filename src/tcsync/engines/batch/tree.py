@@ -73,10 +73,8 @@ def _leak(kind: Kind) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     leak, reversal = np.zeros((2, len(cell.loc)))
     for name, sec in kind.rule["secs"].items():
         if "pas" in sec.get("mechs", {}):
-            values, segments = (
-                describe("pas").parameters | sec["mechs"]["pas"],
-                cell.segments_of(name),
-            )
+            values = describe("pas").parameters | sec["mechs"]["pas"]
+            segments = cell.segments_of(name)
             leak[segments], reversal[segments] = values["g"], values["e"]
     return leak * (cell.area_um2 * US_PER_S_CM2_UM2), reversal
 

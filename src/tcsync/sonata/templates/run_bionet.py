@@ -86,7 +86,7 @@ def add_models(config: Any) -> None:
                     add_synapse_model(synapse_model(name), name)
 
 
-def cell_class(trial_offset: int) -> type:
+def cell_class(trial_offset: int = 0) -> type:
     from bmtk.simulator.bionet.biocell import BioCell
     from neuron import h
 
@@ -189,7 +189,7 @@ def join_ranks() -> None:
         sys.exit("NEURON could not join the ranks. Set MPI_LIB_NRN_PATH to your MPI library.")
 
 
-def main(name: str) -> None:
+def main(name: str = "simulation_config.json") -> None:
     os.chdir(HERE)  # BioNet takes the configs' paths from the working folder
     os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
     if int(os.environ.get("PMI_SIZE") or os.environ.get("OMPI_COMM_WORLD_SIZE") or 1) > 1:
@@ -212,9 +212,8 @@ def main(name: str) -> None:
     add_models(config)
 
     network = bionet.BioNetwork.from_config(config)
-    network._model_type_map["biophysical"] = cell_class(
-        config.get("tcsync", {}).get("trial_offset", 0)
-    )
+    trial_offset = config.get("tcsync", {}).get("trial_offset", 0)
+    network._model_type_map["biophysical"] = cell_class(trial_offset)
     simulator = bionet.BioSimulator.from_config(config, network=network)
     for name, value in config.conditions.get("globals", {}).items():
         setattr(h, name, value)
@@ -236,10 +235,9 @@ if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[-1].endswith(".json"):
         main(os.path.abspath(sys.argv[-1]) if os.path.exists(sys.argv[-1]) else sys.argv[-1])
     elif not trials:
-        main("simulation_config.json")
+        main()
     else:
         for path in trials:  # BioNet builds one network in a process
-            if status := subprocess.call(
-                [sys.executable, HERE / "run_bionet.py", path.name], cwd=HERE
-            ):
+            command = [sys.executable, str(HERE / "run_bionet.py"), path.name]
+            if status := subprocess.call(command, cwd=HERE):
                 sys.exit(status)
