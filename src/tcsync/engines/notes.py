@@ -33,7 +33,7 @@ def circuit_notes(circuit: Circuit) -> list[str]:
     """A line for each such thing in a checked model."""
     cfg, notes = circuit.cfg, list(circuit.notes)
     for stimulus in circuit.stimuli.values():
-        notes += stimulus.source.notes(cfg.trials, stimulus.span(cfg.duration))
+        notes += stimulus.spike_source.notes(cfg.trials, stimulus.span(cfg.duration))
     notes += [note for name in circuit.inputs for note in _recording_notes(circuit, name)]
     entries = [circuit.params["popParams"][name].get("stimulus", {}) for name in circuit.stimuli]
     units = {(str(entry.get("source")), entry.get("population")) for entry in entries}
@@ -67,10 +67,10 @@ def _recording_notes(circuit: Circuit, name: str) -> Iterator[str]:
         yield f"Note: only the first {duration:g} ms of {circuit.inputs[name]['name']} are played."
     if not isinstance(spikes, Stimulus):
         return
-    if isinstance(spikes.source, Together):
-        yield from _unheard_units(circuit, name, spikes.source.cells)
-        times = spikes.source.rows.times + spikes.settle
-    elif not type(spikes.source).__module__.startswith("tcsync."):  # a source of the user's
+    if isinstance(spikes.spike_source, Together):
+        yield from _unheard_units(circuit, name, spikes.spike_source.cells)
+        times = spikes.spike_source.rows.times + spikes.settle
+    elif not type(spikes.spike_source).__module__.startswith("tcsync."):  # a source of the user's
         network = circuit.wire(0)
         times = network.trains(name, range(2)).times if name in network.players else np.empty(0)
     else:

@@ -35,7 +35,7 @@ def orientation_series(circuit: Circuit) -> dict[str, dict[float, Trials]]:
 
 
 def _is_oriented(circuit: Circuit, population: str) -> bool:
-    source = circuit.stimuli[population].source
+    source = circuit.stimuli[population].spike_source
     stated = circuit.params["popParams"][population]["stimulus"].get("source")
     if not isinstance(source, SeeingCells) or not isinstance(stated, dict):
         return False
