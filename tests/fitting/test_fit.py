@@ -73,7 +73,8 @@ def test_the_command_writes_settings_that_run_as_they_are(capsys):
 
 
 def test_the_command_of_your_own_model_names_no_preset(capsys):
-    Model(SIMPLE).netParams.save("own.json")
+    Model(SIMPLE).netParams.save("./own.json")
+    capsys.readouterr()  # NetPyNE announces that
     words = [f"{WEIGHT}=0.02:0.2", "sets=1", "trials=2", "dt=0.5", "--target", "spike_count=1:2"]
     command("fit", "netParams=own.json", *words, "--steps=1", "--workers=1", "--out=out", "--json")
     shown = capsys.readouterr()

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tcsync._files import is_file_or_run
 from tcsync.cli._model import parse_assignments
-from tcsync.cli._reading import Reading, is_file_or_run, with_reading_options
+from tcsync.cli._reading import Reading, with_reading_options
 from tcsync.errors import InputError
 
 if TYPE_CHECKING:

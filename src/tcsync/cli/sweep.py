@@ -88,7 +88,7 @@ def _print_sweep(result: "Sweep", out: Path) -> None:
 def _print_tuning(fits: "pd.DataFrame", kind: str, file: Path) -> None:
     fits = fits[(fits["response"] == "rate_hz") & fits["r_squared"].notna()]
     if fits.empty:
-        print(f"No curve fits the rate: the cell fires too little, or {kind} needs more values.")
+        print(f"No curve is fitted: that needs more values of {kind}, or a rate that varies.")
         return
     labels = fits.columns[: fits.columns.get_loc("response")]
     shown = fits.filter(regex=f"^({'|'.join(_PRINTED_FITS[kind])})(_low|_high)?$")

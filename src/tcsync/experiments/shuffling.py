@@ -134,11 +134,8 @@ def _prepared(model: Model) -> tuple[Model, str, Together]:
     model = model.with_settings(lgn_cells=model.cfg.lgn_cells or "all")
     circuit = model.circuit()
     name, stimulus = next(iter(circuit.stimuli.items()), ("", None))
-    if (
-        stimulus is None
-        or not isinstance(units := stimulus.spike_source, Together)
-        or units.cells < 2
-    ):
+    units = stimulus and stimulus.spike_source
+    if stimulus is None or not isinstance(units, Together) or units.cells < 2:
         raise InputError("This needs two or more units that were recorded together, as lgn=FILE.")
     if stimulus.repeat:
         raise InputError(
