@@ -24,8 +24,11 @@ def resampled_means(
 
     The first row is of the trials as they are. It is the only one if a condition has one trial.
     """
-    levels = np.asarray(x, dtype=float)
-    groups = [np.ravel(trials) for trials in responses]
+    try:
+        levels = np.asarray(x, dtype=float)
+        groups = [np.ravel(r).astype(complex if np.iscomplexobj(r) else float) for r in responses]
+    except ValueError as error:
+        raise InputError(f"The conditions and the responses must be numbers: {error}.") from None
     if levels.shape != (len(groups),):
         raise InputError(
             f"Give the responses to each of the {levels.size} conditions; got {len(groups)}."

@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -111,26 +111,37 @@ def new_figure(
 
 
 def panel_grid(
-    count: int, panel_size: tuple[float, float] = (3.8, 2.9), title: str = "", **subplots: Any
+    count: int,
+    panel_size: tuple[float, float] = (3.8, 2.9),
+    title: str = "",
+    columns: int | None = None,
+    **subplots: Any,
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of any number of panels, about as wide as it is high.
+    """A figure of any number of panels.
 
     Args:
         count: the number of panels.
         panel_size: the width and height of one, in inches.
         title: a heading for the figure.
+        columns: the panels in a row; by default the figure is about as wide as it is high.
         **subplots: further keywords of `Figure.subplots`.
 
     Returns:
         The figure, and its panels row by row.
     """
-    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
     figure, axes = new_figure(
         -(-count // columns), columns, panel_size=panel_size, title=title, squeeze=False, **subplots
     )
     for ax in axes.flat[count:]:
         ax.remove()
     return figure, list(axes.flat[:count])
+
+
+def first_few(names: Iterable[str], most: int, what: str) -> tuple[list[str], str]:
+    """As many of the names as fit in a figure, and a heading that says so if some do not."""
+    listed = list(names)
+    return listed[:most], f"The first {most} of {len(listed):,} {what}" if listed[most:] else ""
 
 
 def with_legend(figure: Figure, title: str) -> Figure:

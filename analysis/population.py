@@ -84,8 +84,7 @@ def pairwise_synchrony(
 
     positive("bin_width", bin_width)
     group = _together(cells)
-    spans = np.array([observed_span(trials, window) for trials in group] or [(0, 0)])
-    start, stop = spans[:, 0].min(), spans[:, 1].max()
+    start, stop = _shared_span(group, window)
     n_trials, n_bins = len(group[0]) if group else 0, whole_steps(stop - start, bin_width)
     if n_bins < 1 or n_trials < 1 + corrected:
         return PairMatrix(np.full((len(group), len(group)), math.nan))
@@ -130,7 +129,8 @@ def noise_correlation(
     if not group:
         return PairMatrix(np.empty((0, 0)))
     counts = np.array([np.diff(as_trials(trials, window).starts) for trials in group], float)
-    labels = np.zeros(counts.shape[1]) if conditions is None else np.ravel(conditions)
+    # As text, since labels may mix numbers with words such as "blank", and NaN equals nothing.
+    labels = np.zeros(counts.shape[1]) if conditions is None else np.ravel(conditions).astype(str)
     same_trials(counts.shape[1], len(labels), "cells and the conditions")
     for label in np.unique(labels):
         part = counts[:, labels == label]
@@ -154,14 +154,24 @@ def population_measures(
     Returns:
         The values, keyed by POPULATION_MEASURES. Undefined cells and pairs are left out.
     """
-    group = [measured_trials(trials, window, period)[0] for trials in _together(cells)]
-    window = window if period is None else None
+    group, window = measured_cells(cells, window, period)
     values = [
         mean(finite([measure(trials, window) for trials in group]))
         for measure in (reliability, chance_reliability, spike_count)
     ]
     values += [pairwise_synchrony(group, window).mean, noise_correlation(group, window).mean]
     return dict(zip(POPULATION_MEASURES, values, strict=True))
+
+
+def measured_cells(
+    cells: Cells, window: Window, period: float | None
+) -> tuple[list[Trials], Window]:
+    """As `measured_trials`, with the same cycles of every cell."""
+    group = _together(cells)
+    if period is None:
+        return group, window
+    shared = _shared_span(group, window)
+    return [measured_trials(trials, shared, period)[0] for trials in group], None
 
 
 def pair_table(cells: Mapping[str, Trains], window: Window = None) -> "pd.DataFrame":
@@ -189,6 +199,12 @@ def _together(cells: Cells) -> list[Trials]:
     for trials in group[1:]:
         same_trials(len(group[0]), len(trials), "cells")
     return group
+
+
+def _shared_span(group: list[Trials], window: Window) -> tuple[float, float]:
+    """Trials of unknown length end at the last spike of any cell."""
+    spans = np.array([observed_span(trials, window) for trials in group] or [(0, 0)])
+    return spans[:, 0].min(), spans[:, 1].max()
 
 
 def _normalised(covariance: Floats, variance: Floats) -> PairMatrix:

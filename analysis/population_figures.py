@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tcsync.analysis._trains import Floats, Window, finite
-from tcsync.analysis.cycles import measured_trials
-from tcsync.analysis.figures import GREY, PALETTE, escape_label, new_figure
+from tcsync.analysis.figures import GREY, PALETTE, escape_label, first_few, new_figure
 from tcsync.analysis.labels import LABELS
-from tcsync.analysis.population import noise_correlation, pairwise_synchrony
+from tcsync.analysis.population import measured_cells, noise_correlation, pairwise_synchrony
 from tcsync.analysis.schreiber import chance_reliability, reliability
 from tcsync.analysis.tuning_curves import TuningCurve
 from tcsync.trials import Trials
@@ -33,8 +32,7 @@ def distribution_figure(
     Returns:
         The figure.
     """
-    group = [measured_trials(trials, window, period)[0] for trials in cells.values()]
-    window = window if period is None else None
+    group, window = measured_cells(cells, window, period)
     figure, axes = new_figure(1, 3, panel_size=(3.6, 2.9))
     of_cells = {
         "as they are": [reliability(trials, window) for trials in group],
@@ -60,7 +58,8 @@ def cell_tuning_figure(curves: Mapping[str, TuningCurve], title: str = "") -> Fi
     Returns:
         The figure.
     """
-    shown = dict(list(curves.items())[:_MOST_CELLS])
+    names, left_out = first_few(curves, _MOST_CELLS, "cells")
+    shown, title = {name: curves[name] for name in names}, f"{title}\n{left_out}".strip()
     columns, rows = min(len(shown), _COLUMNS), -(-len(shown) // _COLUMNS)
     # All in one panel, since a panel for each cell would take seconds to lay out.
     size = (max(1.08 * columns, 6), 0.95 * rows + 0.9)

@@ -15,7 +15,9 @@ from tcsync.analysis.figures import (
     PALETTE,
     data_uri,
     escape_label,
+    first_few,
     new_figure,
+    panel_grid,
     plot_psth,
     plot_raster,
     save_figure,
@@ -181,10 +183,10 @@ def _draw_cell(ax: Axes, view: RunView, projection: str, color: str, size: float
 
 
 def _synapse_maps(view: RunView) -> Figure:
-    names = list(view.synapses)[:_MAX_PANELS] or [""]
-    figure, axes = new_figure(1, len(names), panel_size=(3.1, 4.0), squeeze=False)
+    names, title = first_few(view.synapses or [""], _MAX_PANELS, "pathways")
+    figure, axes = panel_grid(len(names), (3.1, 4.0), title, columns=len(names))
     others = iter(color for color in PALETTE if color != _DRIVEN)
-    for ax, name in zip(axes[0], names, strict=True):
+    for ax, name in zip(axes, names, strict=True):
         few = len(view.synapses.get(name, ())) <= 300
         _draw_cell(
             ax, view, name, _DRIVEN if name == view.driven else next(others), 12 if few else 4
@@ -236,12 +238,12 @@ def _every_cell(run: SavedRun, view: RunView) -> Figure:
 
 
 def _traces(run: SavedRun, view: RunView) -> Figure:
-    names = list(run.traces)[:_MAX_PANELS]
-    figure, axes = new_figure(len(names), panel_size=(10.8, 2.0), squeeze=False, sharex=True)
-    for ax, name in zip(axes[:, 0], names, strict=True):
+    names, title = first_few(run.traces, _MAX_PANELS, "traces")
+    figure, axes = panel_grid(len(names), (10.8, 2.0), title, columns=1, sharex=True)
+    for ax, name in zip(axes, names, strict=True):
         about, (cell, samples) = run.info["traces"][name], next(iter(run.traces[name].items()))
         _draw_trials(ax, samples, about["step_ms"], f"{name} of {cell}: trials")
         units = f" ({about['units']})" if about["units"] else ""
         ax.set_ylabel(escape_label(about["variable"] + units))
-    axes[-1, 0].set(xlabel="Time (ms)", xlim=(0, view.spikes.duration))
+    axes[-1].set(xlabel="Time (ms)", xlim=(0, view.spikes.duration))
     return figure

@@ -113,7 +113,8 @@ def orientation_tuning(
         tested, and the intervals without two trials of each angle.
     """
     x, means = resampled_means(angles, responses, resamples, paired)
-    orientations, which = np.unique(np.round(x, 6) % 180, return_inverse=True)
+    # Rounded, so that opposite directions such as 25.7 and 205.7 are exactly one orientation.
+    orientations, which = np.unique(np.round(x % 180, 3) % 180, return_inverse=True)
     if len(orientations) < (4 if preferred is None else 3):
         return OrientationTuning()
     gaps = _gaps(orientations, 180)

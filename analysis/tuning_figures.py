@@ -13,7 +13,6 @@ from tcsync.analysis._trains import Trains, Window, as_trials, span
 from tcsync.analysis.figures import (
     PALETTE,
     escape_label,
-    new_figure,
     panel_grid,
     plot_chance,
     plot_curve,
@@ -50,22 +49,18 @@ def raster_figure(panels: Mapping[str, Trains], window: Window = None, title: st
     trials = {label: as_trials(trains) for label, trains in panels.items()}
     starts, stops = zip(*(span(panel, window) for panel in trials.values()), strict=True)
     shown = (min(starts), max(*stops, min(starts) + 1))
-    n_columns = math.ceil(math.sqrt(len(trials)))
-    n_rows = math.ceil(len(trials) / n_columns)
     size = (3.0, 2.1) if len(trials) > 2 else (5.0, 3.4)
-    figure, axes = new_figure(n_rows, n_columns, panel_size=size, title=title, squeeze=False)
+    figure, axes = panel_grid(len(trials), size, title, math.ceil(math.sqrt(len(trials))))
     # Fixed margins, in inches: working them out takes many seconds for so many panels.
     figure.set_layout_engine(None)
     width, height = figure.get_size_inches()
     figure.subplots_adjust(
         0.75 / width, 0.5 / height, 1 - 0.25 / width, 1 - 0.6 / height, 0.35, 0.6
     )
-    for ax, (label, panel) in zip(axes.flat, trials.items(), strict=False):
+    for ax, (label, panel) in zip(axes, trials.items(), strict=True):
         plot_raster(ax, panel, shown)
         ax.set_title(escape_label(_short(label)), fontsize=10, y=1)
         ax.locator_params(nbins=4)
-    for ax in axes.flat[len(trials) :]:
-        ax.remove()
     return figure
 
 
@@ -87,7 +82,7 @@ def tuning_figure(table: "pd.DataFrame", title: str = "") -> Figure:
     units = list(dict.fromkeys(table["unit"])) if len(labels) > 1 else []
     values = list(dict.fromkeys(table[across]))
     if across != "unit":
-        values.sort(key=lambda value: (isinstance(value, str), value))
+        values.sort(key=_numbers_first)
 
     def by_unit(measure: str) -> np.ndarray:
         if units:
@@ -183,6 +178,14 @@ def _curves(
         ax.set_xticks(positions)
     else:
         ax.xaxis.set_major_locator(MaxNLocator(6))
+
+
+def _numbers_first(value: Any) -> tuple[float, str]:
+    """Numbers rise even if they are text, as they are in a column that also holds `blank`."""
+    try:
+        return float(value), ""
+    except ValueError:
+        return math.inf, value
 
 
 def _is_geometric(values: np.ndarray) -> bool:

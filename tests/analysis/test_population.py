@@ -56,7 +56,18 @@ def test_the_correction_is_the_mean_over_every_shift_of_trials(cells):
 def test_shared_tuning_is_no_noise_correlation():
     cells = [[[1] * n for n in counts] for counts in ([1, 2, 11, 12], [2, 1, 12, 11])]
     assert analysis.noise_correlation(cells).mean > 0.9
-    assert analysis.noise_correlation(cells, conditions=list("aabb")).mean == pytest.approx(-1)
+    for conditions in (
+        list("aabb"),
+        [0, 0, math.nan, math.nan],
+        np.array([0, 0, "b", "b"], object),
+    ):
+        assert analysis.noise_correlation(cells, conditions=conditions).mean == pytest.approx(-1)
+
+
+def test_cells_of_unknown_length_are_cut_into_the_same_cycles():
+    cells = [[[10, 110, 305], [10, 120]], [[12, 112], [15]]]
+    found = analysis.population_measures(cells, period=100)
+    assert found == analysis.population_measures(cells, (0, 300), period=100)
 
 
 @pytest.mark.filterwarnings("error")

@@ -10,6 +10,7 @@ import pytest
 from tcsync.analysis import MEASURES, figures
 from tcsync.analysis.pages import render_page
 from tcsync.analysis.tables import write_csv
+from tcsync.analysis.tuning_figures import tuning_figure
 
 AWKWARD = "_a $\\nonsense{$ <b>&\x01"
 
@@ -56,3 +57,15 @@ def test_csv_keeps_numbers_and_disarms_formulas(tmp_path):
     assert names == ("'=x", "'=1+1", "' @a", "-0.5", "a\r=b", "")
     assert values == ("y", "-1.5", "0.0", "1.0", "2.0", "")
     pd.testing.assert_frame_equal(table, original)
+
+
+def test_conditions_beside_a_blank_are_drawn_in_the_order_of_their_numbers():
+    measured = dict.fromkeys(MEASURES, 0.5)
+    table = pd.DataFrame({"angle": ["0", "135", "45", "blank"], **measured})
+    ticks = tuning_figure(table).axes[0].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["0", "45", "135", "blank"]
+
+
+def test_a_figure_says_if_it_leaves_some_out():
+    assert figures.first_few("abc", 2, "cells") == (["a", "b"], "The first 2 of 3 cells")
+    assert figures.first_few("ab", 2, "cells") == (["a", "b"], "")

@@ -78,6 +78,17 @@ def test_an_orientation_tested_twice_counts_once(angles):
     assert math.isnan(fit.direction_index)
 
 
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_opposite_directions_are_one_orientation_at_any_angle(kind):
+    angles = (np.arange(6) * 60 + 0.1).astype(kind)  # three orientations, too few for a fit
+    assert math.isnan(analysis.orientation_tuning(angles, [9, 3, 1, 8, 2, 1]).half_width)
+
+
+def test_a_condition_that_is_no_number_is_refused():
+    with pytest.raises(InputError, match=r"must be numbers.*blank"):
+        analysis.orientation_tuning([0, 45, 90, "blank"], [1, 2, 3, 4])
+
+
 def test_one_flank_gives_a_width_but_no_circular_variance():
     angles = [0, 20, 45]
     fit = analysis.orientation_tuning(angles, peaks(angles, 0, 23, 1, 9, 9), preferred=0)

@@ -125,9 +125,17 @@ def test_a_model_that_the_batch_engine_refuses_runs_on_neuron_and_says_so(act, m
     act(session, session.reset, "curve")
     assert session.command() == "tcsync run engine=neuron"
     assert "Running on NEURON" in session.shown.notes[0]
-    assert session.curve(session.shown) == {
-        60: (0, [pytest.approx(session.shown.measures, nan_ok=True)])
-    }
+    (again,) = session.bench.background.resident.measure({"sets": 1})
+    assert session.curve(session.shown) == {60: (0, [pytest.approx(again, nan_ok=True)])}
+
+
+def test_a_curve_takes_its_first_point_from_the_result(act, monkeypatch):
+    monkeypatch.setattr(_session, "_CURVE_WAITS_S", 0)
+    monkeypatch.setattr(_curves, "_SYNCHRONIES", (30, 60))
+    session = session_of(Model(trials=1))
+    act(session, session.reset, "curve")
+    jobs = [(job["synchrony"], job["sets"]) for (job,) in session.bench.background.jobs]
+    assert jobs == [(30, 1), (30, 5), (60, 5)]
 
 
 def test_the_published_values_appear_only_for_their_own_settings():

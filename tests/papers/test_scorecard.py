@@ -9,9 +9,10 @@ from tcsync.experiments.papers._registry import experiments
 from tcsync.experiments.papers._scorecard import Scorecard
 
 ROWS = [(name, claim) for name, one in experiments().items() for claim in one.claims]
+NAMES = ("wang2019-fig4", "wang2019-fig5", "wang2019-fig10", "wolfart2005-noise")
 
 
-def record(met, lgn):
+def record(met, lgn, names=NAMES):
     """As a release stored it, with no row's reason; `met` says which rows hold."""
 
     def done(name):
@@ -23,7 +24,6 @@ def record(met, lgn):
         about = {"title": name, "notes": "", "caveats": [], "trials": 1, "files": []}
         return about | {"sources": [f"LGN {lgn}"], "claims": claims}
 
-    names = ("wang2019-fig4", "wang2019-fig5", "wang2019-fig10", "wolfart2005-noise")
     return {"quick": False, "settings": {}, "v1": None, "experiments": {n: done(n) for n in names}}
 
 
@@ -55,6 +55,7 @@ def test_the_page_leads_with_the_findings_and_names_both_inputs(tmp_path):
     assert "if its input repeats | yes | no | other rows too |" in lead
     assert "unlike one source" not in lead  # its experiment was not run
     assert "fitted has surrogate-2019; parameters=calibrated has usrey-002" in rest
+    assert "thesis preset" in rest
     assert "differ in size" not in rest
 
 
@@ -63,6 +64,13 @@ def test_a_quick_folder_beside_a_full_one_is_said_to_be_quick(tmp_path):
     write_overview(tmp_path, full | {"beside": full | {"quick": True}})
     for name in ("scorecard.md", "index.html"):
         assert "the other settings has the quick version" in (tmp_path / name).read_text()
+
+
+def test_a_circuits_page_has_no_caveat_about_the_papers_fits(tmp_path):
+    ours = record(lambda what: True, "cat-204", ["layer4-synchrony"]) | {"parameters": "fitted"}
+    ours["experiments"]["layer4-synchrony"]["preset"] = "layer4"
+    write_overview(tmp_path, ours)
+    assert "thesis preset" not in (tmp_path / "scorecard.md").read_text()
 
 
 def test_the_basket_cell_of_the_fitted_thesis_is_as_silent_as_the_scorecard_says():

@@ -32,9 +32,12 @@ def _as_word(name: str, value: Any) -> str:
 
 
 def from_pairs(pairs: Iterable[str], start: Mapping[str, Any]) -> dict[str, Any]:
-    """Files and NetPyNE's string functions can run code, so neither is taken, unless the explorer
-    was given it among the settings at its `start`."""
-    given = dict(zip(as_pairs(start), (i for i in start.items() if i[1] is not None), strict=True))
+    """The settings of `name=value` pairs that came from the browser.
+
+    Files and NetPyNE's string functions can run code, so neither is taken, unless the explorer
+    was given it among the settings at its `start`.
+    """
+    given = {pair: setting for setting in start.items() for pair in as_pairs(dict([setting]))}
     return dict(given.get(pair) or _setting(pair) for pair in pairs)
 
 

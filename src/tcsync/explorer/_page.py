@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
@@ -49,17 +50,16 @@ _TEMPLATES.globals.update(
     CHANCE=CHANCE,
     TRIALS_DRAWN=TRIALS_DRAWN,
 )
+_PAGE, _PAGE_CSS, _PARTS_CSS = (
+    (Path(__file__).parent / "templates" / name).read_text(encoding="utf-8")
+    for name in ("page.html", "page.css", "parts.css")
+)
 _FIELD_PIXELS = 190
 # Each is a macro of texts.html.
 _TEXTS = (
     "status", "story", "cell_text", "input_text", "output_text", "curve_text", "measures",
     "command", "saving", "reading", "summary", "refusal", "field_text",
 )  # fmt: skip
-
-
-def _source(name: str) -> str:
-    assert _TEMPLATES.loader
-    return _TEMPLATES.loader.get_source(_TEMPLATES, name)[0]
 
 
 def _button(label: str, action: Callable[[], None], **options: Any) -> widgets.Button:
@@ -81,7 +81,7 @@ class Page:
         self._texts = {name: pn.pane.HTML(disable_math=True, **FILLING) for name in _TEXTS}
         self._controls = Controls(session, self._texts["refusal"])
         remove = _button("Remove the recording", session.forget_recording, align="end")
-        self._form = RecordingForm(session, remove, [_source("parts.css")])
+        self._form = RecordingForm(session, remove, [_PARTS_CSS])
         self._findings = [
             (finding, _button(finding.title, partial(self._set_up, finding)))
             for finding in FINDINGS
@@ -124,9 +124,9 @@ class Page:
         }
         for part in parts.values():  # each has a shadow root, which the page's styles do not reach
             for item in part.select(lambda item: isinstance(item, widgets.Widget | pn.pane.HTML)):
-                item.stylesheets = [_source("parts.css")]
-        template = pn.Template(get_env().from_string(_source("page.html")), items=parts)
-        template.add_variable("styles", _source("page.css") + _source("parts.css"))
+                item.stylesheets = [_PARTS_CSS]
+        template = pn.Template(get_env().from_string(_PAGE), items=parts)
+        template.add_variable("styles", _PAGE_CSS + _PARTS_CSS)
         template.add_variable("variables", COLOURS | {"font": FONT})
         template.add_variable("upload", {"key": session.key, "limit": MAX_UPLOAD_BYTES})
         stopped = CustomJS(code="document.getElementById('stopped').hidden = false")

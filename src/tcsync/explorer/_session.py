@@ -20,7 +20,7 @@ from tcsync.cfg.settings import RUN_SETTINGS, SETTINGS
 from tcsync.circuit.editing import from_netparams
 from tcsync.errors import InputError, TcsyncError
 from tcsync.explorer._changes import as_pairs, from_pairs
-from tcsync.explorer._curves import Curve, axes_of, curve_key, levels_of, passes_of
+from tcsync.explorer._curves import AS_SHOWN, Curve, axes_of, curve_key, levels_of, passes_of
 from tcsync.explorer._findings import Finding
 from tcsync.explorer._recordings import Reader, Reading, Recorded, Upload
 from tcsync.explorer._simulator import Settings, Simulator, Snapshot
@@ -169,8 +169,10 @@ class Session:
         self._show({k: v for k, v in (self._kept_with(typed) | typed).items() if v is not None})
 
     def _kept_with(self, new: Settings) -> Settings:
-        """The earlier changes that outlast these. A paper brings its own input, and a circuit all
-        of its model."""
+        """The earlier changes that still hold after these.
+
+        Another paper resets the controls of its input, and another circuit all of the model.
+        """
         old = (self.bench.settings | self.wanted)["preset"]
         preset = new.get("preset") or old
         if preset == old:
@@ -264,6 +266,9 @@ class Session:
         if not (self.shown and (axes := axes_of(self.shown))):
             return
         bench, curved, setting = self.bench, self.curved, axes.setting
+        for snapshot in curved:  # its own point need not be simulated again
+            own = passes_of(snapshot).index(AS_SHOWN), [snapshot.measures]
+            self.curve(snapshot).setdefault(snapshot.settings[setting], own)
         passes = [(n, s, size) for s in curved for n, size in enumerate(passes_of(s))]
         for number, snapshot, size in sorted(passes, key=lambda one: one[0]):
             curve = self.curve(snapshot)
@@ -296,11 +301,8 @@ class Session:
 
     def read(self, options: dict[str, Any]) -> None:
         async def read() -> None:
-            files, choices = (
-                (self.uploads["spikes"], self.uploads.get("events")),
-                self.reading.choices,
-            )
-            self.reading.recorded = None
+            files = self.uploads["spikes"], self.uploads.get("events")
+            choices, self.reading.recorded = self.reading.choices, None
             try:
                 async with asyncio.timeout(_READING_S):
                     self.reading = await self.bench.reader.call(Reader.read, *files, options)
@@ -308,7 +310,8 @@ class Session:
                 raise InputError(
                     f"Reading took over {_READING_S} s. Make a trial file with `tcsync convert`."
                 ) from None
-            self.reading.choices = choices | self.reading.choices  # one that is made is not listed
+            # The reader stops listing a choice once it is made, but the form must keep it.
+            self.reading.choices = choices | self.reading.choices
             if self.reading.problem:
                 raise InputError(self.reading.problem)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tcsync.analysis import reported_measures
+from tcsync.analysis import reported_measures, spike_count
 from tcsync.analysis.report import RunView
 from tcsync.circuit.network import Circuit
 from tcsync.experiments.runner import engine_for, simulate
@@ -121,20 +121,19 @@ class Simulator:
 
 def _measures(trials: Trials, circuit: Circuit) -> Measures:
     start, stop = circuit.window
-    count = np.count_nonzero((start <= trials.times) & (trials.times < stop)) / len(trials)
     found = reported_measures(trials, circuit.window, circuit.measured_period)
-    return found | {"rate_hz": 1000 * count / (stop - start)}
+    return found | {"rate_hz": 1000 * spike_count(trials, circuit.window) / (stop - start)}
 
 
 def _field(circuit: Circuit, driven: str) -> Field | None:
-    """None unless the driving projection comes from cells that see."""
+    """None unless the first cell is driven by cells that see."""
     projection = next((p for p in circuit.wire(0).projections if p.name == driven), None)
     if projection is None or projection.pre not in circuit.stimuli:
         return None
     source: Any = circuit.stimuli[projection.pre].source
-    if not hasattr(source, "screen"):
-        return None
     own = np.unique(projection.pre_ids[projection.post_ids == 0])
+    if not hasattr(source, "screen") or not len(own):
+        return None
     positions = source.positions[own]
     side = 1.5 * max(np.ptp(positions, axis=0).max(), 2.0)
     corner = (positions.min(axis=0) + positions.max(axis=0) - side) / 2

@@ -11,7 +11,7 @@ from tcsync.analysis.tables import write_csv
 from tcsync.cfg.presets import CIRCUITS
 from tcsync.experiments.papers._registry import experiments, group
 from tcsync.experiments.papers._run import INPUT_RULE
-from tcsync.experiments.papers._scorecard import Record, Row, Scorecard, parameters_of
+from tcsync.experiments.papers._scorecard import Record, Row, Scorecard, has_papers, parameters_of
 
 QUICK = "QUICK VERSION, with fewer points, sets and trials than the papers."
 _HOW_TO_READ = (
@@ -61,8 +61,7 @@ def _caveats(card: Scorecard) -> list[str]:
         if found := difference("their LGN input too", inputs):
             caveats += found
             break  # the first such experiment stands for the rest
-    of_papers = any(row["kind"] not in CIRCUITS for row in card.rows)
-    if of_papers and "fitted" in map(parameters_of, card.records):
+    if has_papers(card.records[0]) and "fitted" in map(parameters_of, card.records):
         caveats.append(_FITTED_CAVEAT)
     return caveats
 

@@ -221,18 +221,15 @@ def panels(*drawn: Panel, columns: int = 3) -> Callable[[Results], Figure]:
     def figure(results: Results) -> Figure:
         wide = min(columns, len(drawn))
         size = (4.0, 3.2) if wide > 1 else (6.0, 4.0)
-        made, axes = figures.new_figure(
-            -(-len(drawn) // wide), wide, panel_size=size, squeeze=False
-        )
-        for letter, ax, panel in zip(ascii_uppercase, axes.flat, drawn, strict=False):
+        made, axes = figures.panel_grid(len(drawn), size, columns=wide)
+        for letter, ax, panel in zip(ascii_uppercase, axes, drawn, strict=False):
             panel(ax, results)
             if len(drawn) > 1:
-                place = {"xycoords": "axes fraction", "textcoords": "offset points"}
+                place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
                 ax.annotate(letter, (0, 1), (-34, 7), fontweight="bold", fontsize=12, **place)
-        for ax in axes.flat[len(drawn) :]:
-            ax.remove()
         _drop_repeated_legends(made)
-        made.set_figheight(made.get_figheight() + 0.3 + sum(map(_room_for_legends, axes)))
+        rows = [axes[first : first + wide] for first in range(0, len(axes), wide)]
+        made.set_figheight(made.get_figheight() + 0.3 + sum(map(_room_for_legends, rows)))
         return made
 
     return figure

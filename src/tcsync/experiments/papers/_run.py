@@ -1,7 +1,6 @@
 """An experiment, and one run of it: the user's settings beside its own, and the simulating."""
 
 import functools
-import itertools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -282,28 +281,28 @@ class Run:
         Returns:
             Their table, with a row for each point and set.
         """
-        planned = [(g, *point) for g in grids or self.experiment.grids for point in self.plan(g)]
-        swept = [changes for grid, _, changes in planned if grid.probe is None]
+        plans = [(grid, self.plan(grid)) for grid in grids or self.experiment.grids]
+        swept = [changes for grid, plan in plans if not grid.probe for _, changes in plan]
         with self._running() as runner:
             found = iter(runner.run(Variants(self.base, swept), self.experiment.name))
-        tables = {}
-        for grid in {id(grid): grid for grid, _, _ in planned}.values():
-            if grid.probe:
-                models = Variants(self.base, [changes for g, _, changes in planned if g is grid])
-                tables[id(grid)] = itertools.cycle(self.probe(grid.probe, models))
         frames, points = [], []
-        for grid, labels, changes in planned:
-            size = self._given | changes
-            self.trials += size["sets"] * size["trials"]
-            if grid.probe:
-                rows = next(tables[id(grid)])
-            else:
-                points.append((labels, next(found)))
-                self.simulated.append((changes, points[-1][1].fingerprint))
-                rows = _measured(points[-1][1], grid)
-            frames.append(pd.DataFrame(labels | dict(rows.items()), index=rows.index))
+        axes: Settings = {}  # their columns come first
+        for grid, plan in plans:
+            models = Variants(self.base, [changes for _, changes in plan])
+            probed = iter(self.probe(grid.probe, models) if grid.probe else ())
+            for labels, changes in plan:
+                axes |= labels
+                size = self._given | changes
+                self.trials += size["sets"] * size["trials"]
+                if grid.probe:
+                    rows = next(probed)
+                else:
+                    point = next(found)
+                    points.append((labels, point))
+                    self.simulated.append((changes, point.fingerprint))
+                    rows = _measured(point, grid)
+                frames.append(pd.DataFrame(labels | dict(rows.items()), index=rows.index))
         table = pd.concat(frames, ignore_index=True)
-        axes = list(dict.fromkeys(name for _, labels, _ in planned for name in labels))
         return Results(table[[*axes, *(c for c in table if c not in axes)]], points=points)
 
     def probe(

@@ -56,7 +56,7 @@ class Scorecard:
         self.records = [record, record["beside"]] if record.get("beside") else [record]
         self.labels = _labels(self.records)
         columns = [_rows(one) for one in self.records]
-        self.rows = [
+        self.rows: list[Row] = [
             row | {"columns": [column.get(key) for column in columns]}
             for key, row in columns[0].items()
         ]
@@ -130,10 +130,14 @@ def parameters_of(record: Record) -> str:
     return record.get("parameters", record["settings"].get("parameters", "calibrated"))
 
 
+def has_papers(record: Record) -> bool:
+    """Whether any experiment ran the papers' circuit, which alone has several sets of values."""
+    return any(done.get("preset") not in CIRCUITS for done in record["experiments"].values())
+
+
 def _labels(records: list[Record]) -> list[str]:
-    presets = {done.get("preset") for done in records[0]["experiments"].values()}
-    if len(records) == 1 and presets <= CIRCUITS.keys():
-        return ["Ours"]  # such a circuit has one set of values
+    if len(records) == 1 and not has_papers(records[0]):
+        return ["Ours"]
     sets = [parameters_of(record) for record in records]
     if len(set(sets)) < len(sets):
         return ["these settings", "the other settings"]

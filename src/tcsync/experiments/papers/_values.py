@@ -94,10 +94,12 @@ def pairs(first: Where, second: Where, at: Iterable[int], column: str = R, **whe
 
 def steps(axis: str, levels: Sequence[float], column: str = R, name: str = "SM {}") -> Pairs:
     """The sets at each of these levels, and those at the one before."""
-    return lambda results: {
-        name.format(level): tuple(results.values(column, **{axis: x}) for x in (level, before))
-        for before, level in itertools.pairwise(levels)
-    }
+
+    def samples(results: Results) -> dict:
+        sets = {level: results.values(column, **{axis: level}) for level in levels}
+        return {name.format(b): (sets[b], sets[a]) for a, b in itertools.pairwise(levels)}
+
+    return samples
 
 
 def for_each(axis: str, inner: Pairs, levels: Sequence[Any] | None = None) -> Pairs:

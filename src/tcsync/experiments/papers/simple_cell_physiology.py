@@ -13,7 +13,7 @@ from tcsync.experiments.papers._grid import Grid
 from tcsync.experiments.papers._panels import Curves, Mark, panels
 from tcsync.experiments.papers._results import Results
 from tcsync.experiments.papers._run import Experiment
-from tcsync.experiments.papers._values import first_reaching, half_width, lgn_cells
+from tcsync.experiments.papers._values import Where, first_reaching, half_width, lgn_cells
 from tcsync.experiments.runner import simulate
 from tcsync.model import Model
 from tcsync.trials import Trials
@@ -76,7 +76,7 @@ def gain(results: Results) -> float:
     return (products / squares)[np.argmax(products**2 / squares)]
 
 
-AT_50 = {"part": "tuning", "contrast": 50}
+AT_50: Where = {"part": "tuning", "contrast": 50}
 POTENTIAL = Experiment(
     "simple-cell-potential",
     "Potential (Carandini & Ferster 2000; Finn et al. 2007)",
