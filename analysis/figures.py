@@ -47,6 +47,7 @@ _DPI = 200
 _MAX_VECTOR_SPIKES = 10_000  # more are stored as an image inside the SVG
 _MAX_TICKS = 11
 _EDITABLE_TEXT: Any = {"svg.fonttype": "none", "pdf.fonttype": 42}
+_NO_DEFAULT_LAYOUT = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 
 
 def escape_label(text: object) -> str:
@@ -171,9 +172,9 @@ def save_figure(figure: Figure, stem: PathLike) -> tuple[Path, Path]:
     with atomic_file(png) as partial_png, atomic_file(svg) as partial_svg:
         figure.savefig(partial_png, dpi=_DPI)
         layout = figure.get_layout_engine()
-        figure.set_layout_engine("none")  # the PNG's layout serves, and is slow to work out
         try:
-            with rc_context(_EDITABLE_TEXT):
+            with rc_context(_EDITABLE_TEXT | _NO_DEFAULT_LAYOUT):
+                figure.set_layout_engine(None)  # the PNG's layout serves, and is slow to work out
                 figure.savefig(partial_svg, dpi=_DPI, metadata={"Date": None})
         finally:
             figure.set_layout_engine(layout)

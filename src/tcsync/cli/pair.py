@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from tcsync.cli._options import AsJson
 from tcsync.cli._reading import Reading, option, with_reading_options
 from tcsync.errors import InputError
 
@@ -56,7 +57,7 @@ def pair(
     bursts: Annotated[bool, typer.Option("--bursts", help="Potential: trigger on bursts.")] = False,
     out: Annotated[Path | None, option("DIR", "Write the figure, CSV and JSON here.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace those files.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Measure a pair of cells: the correlogram of their spikes, or the average PSP.
 

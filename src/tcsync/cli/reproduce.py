@@ -7,10 +7,12 @@ from typing import Annotated
 import typer
 
 from tcsync.cli._model import Overwrite, parse_assignments
+from tcsync.cli._options import Workers, resumable
 from tcsync.errors import InputError
 from tcsync.project import project_files
 
 
+@resumable()
 def reproduce(
     arguments: Annotated[
         list[str] | None,
@@ -26,10 +28,7 @@ def reproduce(
     quick: Annotated[
         bool, typer.Option("--quick", help="A small version, labelled as such.")
     ] = False,
-    workers: Annotated[
-        int | None,
-        typer.Option(help="Processes. Default: one for each core. Under mpiexec: the ranks."),
-    ] = None,
+    workers: Workers = None,
     v1: Annotated[
         Path | None,
         typer.Option(help="A trial file of a cortical cell, as the reference of d_M."),
@@ -50,25 +49,21 @@ def reproduce(
     if (own := project_files(Path())) and not own.keys() & settings.keys():
         named = " ".join(f"{name}={path}" for name, path in own.items())
         print(f"Note: this is the built-in model. For this folder's, add {named}", file=sys.stderr)
-    try:
-        from tcsync.experiments import papers
+    from tcsync.experiments import papers
 
-        chosen = papers.choose(names)
-        if out is None:
-            raise InputError("Give a folder for the results with --out.")
-        done = papers.reproduce(
-            chosen,
-            out,
-            settings,
-            quick=quick,
-            workers=workers,
-            v1=v1,
-            beside=beside,
-            overwrite=overwrite,
-        )
-    except KeyboardInterrupt:
-        print("\nStopped. Finished work is kept: run the same command to resume.", file=sys.stderr)
-        raise typer.Exit(130) from None
+    chosen = papers.choose(names)
+    if out is None:
+        raise InputError("Give a folder for the results with --out.")
+    done = papers.reproduce(
+        chosen,
+        out,
+        settings,
+        quick=quick,
+        workers=workers,
+        v1=v1,
+        beside=beside,
+        overwrite=overwrite,
+    )
     print(done.summary)
     for name in done.results:
         met = done.scorecard.reproduced[done.scorecard.experiment == name]

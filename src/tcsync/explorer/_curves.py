@@ -7,7 +7,8 @@ from tcsync.explorer._simulator import Measures, Settings, Snapshot
 Curve = dict[float, tuple[int, list[Measures]]]  # by level: its pass, and each wiring's measures
 
 AS_SHOWN: Settings = {"sets": 1}  # the pass whose points are results such as the page shows
-_CURVE_SETS, _ROUGH_TRIALS = 5, 8
+CURVE_SETS = 5
+_ROUGH_TRIALS = 8
 _SYNCHRONIES = (0, 10, 20, 30, 40, 50, 60, 80, 100, 130, 160, 200, 250, 300)
 _ORIENTATIONS = (0, -90, 90, -30, 30, -15, 15, -45, 45)  # the outline first
 
@@ -50,7 +51,7 @@ def passes_of(snapshot: Snapshot) -> list[Settings]:
     if is_fast and axes_of(snapshot) == TUNING and snapshot.settings["trials"] > _ROUGH_TRIALS:
         passes.insert(0, {"sets": 1, "trials": _ROUGH_TRIALS})
     if is_fast and snapshot.cells == 1:
-        passes.append({"sets": _CURVE_SETS})
+        passes.append({"sets": CURVE_SETS})
     return passes
 
 

@@ -130,7 +130,7 @@ def _field(circuit: Circuit, driven: str) -> Field | None:
     projection = next((p for p in circuit.wire(0).projections if p.name == driven), None)
     if projection is None or projection.pre not in circuit.stimuli:
         return None
-    source: Any = circuit.stimuli[projection.pre].source
+    source: Any = circuit.stimuli[projection.pre].spike_source
     own = np.unique(projection.pre_ids[projection.post_ids == 0])
     if not hasattr(source, "screen") or not len(own):
         return None

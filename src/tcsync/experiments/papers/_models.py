@@ -7,12 +7,11 @@ from typing import Any
 from tcsync.cfg.presets import CIRCUITS
 from tcsync.errors import InputError
 from tcsync.model import Model
-
-FILES = ("simConfig", "netParams")
+from tcsync.project import MODEL_FILES
 
 
 def model_settings(given: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in given.items() if name not in FILES}
+    return {name: value for name, value in given.items() if name not in MODEL_FILES}
 
 
 def base_model(given: Mapping[str, Any], presets: frozenset[str] = frozenset()) -> Model:
@@ -41,6 +40,6 @@ def model_for(preset: str, base: Model, given: Mapping[str, Any]) -> Model:
 
 
 def _checked(given: Mapping[str, Any]) -> Model:
-    model = Model(model_settings(given), **{name: given.get(name) for name in FILES})
+    model = Model(model_settings(given), **{name: given.get(name) for name in MODEL_FILES})
     model.circuit()
     return model

@@ -15,7 +15,7 @@ from tcsync.analysis.tables import write_csv
 from tcsync.cfg.presets import CIRCUITS
 from tcsync.circuit.editing import plain
 from tcsync.errors import InputError
-from tcsync.experiments.papers._models import FILES, base_model, model_for, model_settings
+from tcsync.experiments.papers._models import base_model, model_for, model_settings
 from tcsync.experiments.papers._overview import QUICK, write_overview
 from tcsync.experiments.papers._record import (
     open_record,
@@ -28,6 +28,7 @@ from tcsync.experiments.papers._results import Results
 from tcsync.experiments.papers._run import Run
 from tcsync.experiments.papers._scorecard import Record, Scorecard
 from tcsync.experiments.runner import OutputFolder, Runner, Variants
+from tcsync.project import MODEL_FILES
 from tcsync.spikefiles import read_trials
 from tcsync.trials import Trials
 
@@ -113,7 +114,7 @@ def reproduce(
         f"preset={one.preset}" if one.preset in CIRCUITS else f"parameters={record['parameters']}"
         for one in chosen
     )
-    files = [Path(given[key]).name for key in FILES if isinstance(given.get(key), str)]
+    files = [Path(given[key]).name for key in MODEL_FILES if isinstance(given.get(key), str)]
     summary = f"Model: {', '.join([*files, *models])}. With: {'; '.join(sorted(sources))}."
     card = Scorecard(record)
     return Reproduction(folder.path, results, card.table(), card.headline(), summary)

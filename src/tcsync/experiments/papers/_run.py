@@ -205,8 +205,9 @@ class Run:
 
     @functools.cached_property
     def _circuit_input(self) -> str:
-        synthetic = all(about["synthetic"] for about in self.base.circuit().inputs.values())
-        return f"LGN {Path(self._given['lgn']).name} ({'synthetic' if synthetic else 'recorded'})"
+        synthetic = {about["synthetic"] for about in self.base.circuit().inputs.values()}
+        kind = "your file" if None in synthetic else "synthetic" if all(synthetic) else "recorded"
+        return f"LGN {Path(self._given['lgn']).name} ({kind})"
 
     @functools.cached_property
     def _given(self) -> Settings:
