@@ -124,6 +124,13 @@ def resolve(cfg: SimConfig) -> SimConfig:
     return resolved
 
 
+def output_value(name: str, value: Any) -> Any:
+    """The value for one of `OUTPUT_OPTIONS`, checked if NetPyNE has a switch or a number there."""
+    kind = type(getattr(netpyne_specs().SimConfig(), name, None))
+    is_plain = kind in (bool, float) and name != "compactConnFormat" and value is not None
+    return Setting(name, None, kind).check(name, value) if is_plain else value
+
+
 def stock_options(cfg: SimConfig, own_names: Collection[str]) -> list[str]:
     """The options of NetPyNE that are set on `cfg`, other than those that shape the model.
 

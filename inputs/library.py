@@ -1,7 +1,5 @@
 """From what the setting `lgn` may be to a source: a name, a file, a dict or an object."""
 
-import importlib
-import inspect
 import os
 from functools import cache, lru_cache, partial
 from pathlib import Path
@@ -15,6 +13,7 @@ from tcsync.inputs.generated import Artificial, Events
 from tcsync.inputs.packed import Packed, is_packable
 from tcsync.inputs.source import Source
 from tcsync.inputs.surrogate import CELL_2019, flicker_surrogate, grating_surrogate
+from tcsync.inputs.visual import declared_source
 from tcsync.spikefiles import read_trials
 from tcsync.trials import Trials
 
@@ -26,8 +25,6 @@ _SURROGATES = {
 
 NAMES = (*_SURROGATES, *(name for name, entry in data.CATALOG.items() if entry.kind == "lgn"))
 GENERATED = ("events", "artificial")
-#: The classes of the sources that a dict declares, by its `type`. Its other keys are the arguments.
-TYPES = {"visual": "tcsync.inputs.visual.visual_source"}
 
 
 def make_source(
@@ -55,7 +52,7 @@ def make_source(
         name = "shuffle" if shuffle else "first_trials"
         raise InputError(f"{name} acts on units recorded together. Set lgn_cells.")
     if isinstance(given, dict) and not is_packable(given):
-        given = _declared(given)
+        given = declared_source(given)
     if isinstance(given, Source):
         if any([reading, shuffle, cycles > 1, shape != Shape(), cells and not given.cells]):
             raise InputError(
@@ -71,10 +68,16 @@ def make_source(
         found = recorded.read(_files(given), cells, reading)
     else:
         found = recorded.from_python(given, cells, reading)
-    if not cells:
-        return Bank(shape.apply(*found.trials.values()), found.name, cycles, found.notes)
-    shaped = {unit: shape.apply(trials[:first_trials]) for unit, trials in found.trials.items()}
-    return Together(shaped, found.name, cycles, found.notes, shuffle)
+    if cells:
+        units_played = {
+            unit: shape.apply(trials[:first_trials]) for unit, trials in found.trials.items()
+        }
+        bank: Bank = Together(units_played, found.name, cycles, found.notes, shuffle)
+    else:
+        bank = Bank(shape.apply(*found.trials.values()), found.name, cycles, found.notes)
+    if found.are_nodes and not bank.synthetic:
+        bank.synthetic = None  # a network's file does not say what made it
+    return bank
 
 
 def _files(given: str) -> list[str]:
@@ -88,22 +91,6 @@ def _files(given: str) -> list[str]:
             error = unknown("LGN input", file, [*NAMES, *GENERATED])
             raise InputError(f"{error} There is no such file either.")
     return files
-
-
-def _declared(entry: dict[str, Any]) -> Source:
-    arguments = dict(entry)
-    kind = arguments.pop("type", None)
-    if not isinstance(kind, str) or kind not in TYPES:
-        raise unknown("type of source", kind, TYPES)
-    module, _, name = TYPES[kind].rpartition(".")
-    made = getattr(importlib.import_module(module), name)
-    known = inspect.signature(made).parameters
-    for key in arguments.keys() - known.keys():
-        raise unknown("key", key, known, f"the {kind} source")
-    for key in known.keys() - arguments.keys():
-        if known[key].default is inspect.Parameter.empty:
-            raise InputError(f"The {kind} source needs the key {key!r}.")
-    return made(**arguments)
 
 
 def named_trials(name: str) -> Trials | None:

@@ -28,7 +28,6 @@ _KINDS = {
     for name, kind in typing.get_type_hints(read_trials).items()
     if name not in ("path", "return")
 }
-_LISTS = ("events", "unit_labels")
 _HASHED_BYTES = 20_000_000  # a larger file counts as changed by its size and date
 _FILES_NOTE = "Note: trial k of each file is taken to start at the same moment."
 _USREY_NOTE = (
@@ -43,6 +42,7 @@ class Units(NamedTuple):
     trials: dict[str, Trials]
     name: str
     notes: list[str]
+    are_nodes: bool = False  # of a network, in a SONATA spike file
 
 
 def is_reading_option(name: str) -> bool:
@@ -65,10 +65,12 @@ def checked_options(given: Options) -> Options:
             where += [f"{key}={one}" for key in value for one in np.atleast_1d(value[key])]
         elif name == "where":
             where += listed(value)
+        elif name == "unit_labels" and isinstance(value, list):
+            options[name] = listed(value)
         elif kinds[0] in (int, float, bool):
             options[name] = Setting(name, None, kinds[0], -np.inf).check(f"lgn_{name}", value)
         else:
-            options[name] = value if isinstance(value, list) and name in _LISTS else str(value)
+            options[name] = value if isinstance(value, list) and name == "events" else str(value)
     return options | ({"where": where} if where else {})
 
 
@@ -170,7 +172,7 @@ def _read(arguments: str, stamps: str) -> Units:
     if cells == "all" and len(units) == 1:
         notes.append(f"Note: {name} gives one unit only. `tcsync inspect` shows how it is read.")
     condition = f" at {', '.join(options['where'])}" if "where" in options else ""
-    return Units(units, name + condition, notes)
+    return Units(units, name + condition, notes, are_nodes)
 
 
 def _unit_by_file(files: list[str], options: Options) -> dict[str, Trials]:

@@ -22,6 +22,7 @@ GRATINGS = ("drifting_grating", "standing_grating")
 KINDS = (*GRATINGS, "bar", "spot", "white_noise")
 NOISE_PIXELS = 32  # along each side
 MAX_MOVIE_VALUES = 200_000_000
+_ROUNDING = 1e-5  # by which a scaled movie may pass full contrast
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +91,10 @@ class Screen:
             return ["Note: orientation has no effect on a spot."]
         if self.name not in ("white_noise", "movie"):
             return []
-        noise = (math.inf, NOISE_PIXELS, NOISE_PIXELS)
-        frames, rows, columns = read_movie(self.kind).shape if self.name == "movie" else noise
+        movie = read_movie(self.kind) if self.name == "movie" else None
+        frames, rows, columns = (
+            (math.inf, NOISE_PIXELS, NOISE_PIXELS) if movie is None else movie.shape
+        )
         width, height = columns * self._size(1 / 8), rows * self._size(1 / 8)
         note = (
             f"Note: the {self.name} is {width:g} by {height:g} degrees and has {self.frame_rate:g} "
@@ -102,6 +105,8 @@ class Screen:
             note += f" {outside} of {len(positions)} LGN cells lie outside it."
         if (end := 1000 * frames / self.frame_rate) < duration:
             note += f" It ends after {end:.0f} ms, and the screen is then blank."
+        if movie is not None and movie.min() >= 0:
+            note += " It is nowhere darker than grey. If 0 stands for black, save 2 * frames - 1."
         return [note]
 
     def seen(self, positions: Floats, sd: float, times: Floats) -> Floats:
@@ -189,18 +194,24 @@ def read_movie(movie: str | Floats) -> Floats:
             raise InputError(f"{unknown('stimulus', movie, KINDS)} There is no such file either.")
     try:
         frames = np.load(movie, mmap_mode="r") if isinstance(movie, str) else np.asarray(movie)
-        usable = frames.ndim == 3 and frames.size > 0 and frames.dtype.kind in "fiu"
+        found = f"it holds {frames.dtype} in the shape {frames.shape}"
     except (ValueError, OSError, EOFError, AttributeError):
-        usable = False
-    if not usable:
+        frames, found = np.empty(0), "it is damaged or of another kind"
+    if frames.shape[3:] == (1,):  # one channel, of grey
+        frames = frames[..., 0]
+    if frames.ndim != 3 or frames.size == 0 or frames.dtype.kind not in "fiu":
         raise InputError(
-            f"{label} must be one array of numbers by frame, row and column, as numpy.save writes."
+            f"{label} must be one array of numbers by frame, row and column, as numpy.save "
+            f"writes, but {found}."
         )
     if frames.size > MAX_MOVIE_VALUES:
         raise InputError(f"{label} has {frames.size:,} values; the limit is {MAX_MOVIE_VALUES:,}.")
-    if not -1 <= frames.min() <= frames.max() <= 1:
+    low, high = frames.min(), frames.max()
+    if np.isnan(low):
+        raise InputError(f"{label} holds NaN. Put 0 there, which is the screen's grey.")
+    if low < -1 - _ROUNDING or high > 1 + _ROUNDING:
         raise InputError(
-            f"{label} runs from {frames.min():g} to {frames.max():g}, but must hold contrasts "
+            f"{label} runs from {low:g} to {high:g}, but must hold contrasts "
             "from -1 (black) to 1 (white). For grey levels up to 255, save frames / 127.5 - 1."
         )
     return frames

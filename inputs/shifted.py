@@ -1,6 +1,5 @@
 """A real cell's cycles under a drifting grating, played as if it lay at each of many positions."""
 
-import hashlib
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from tcsync import data
 from tcsync.errors import InputError
+from tcsync.inputs.bank import spikes_checksum
 from tcsync.inputs.screen import Floats, Screen
 from tcsync.inputs.series import USREY_CELLS, read_usrey_series, usrey_files, usrey_kind
 from tcsync.inputs.source import Key, Source, Span
@@ -83,8 +83,7 @@ class ShiftedCycles(Source):
         return Trials.from_spikes(rows[times >= 0], times[times >= 0], len(trials) * cells)
 
     def provenance(self) -> dict[str, Any]:
-        spikes = self.cycles.times.tobytes() + self.cycles.starts.tobytes()
-        return super().provenance() | {"spikes_sha256": hashlib.sha256(spikes).hexdigest()}
+        return super().provenance() | {"spikes_sha256": spikes_checksum(self.cycles)}
 
     def notes(self, trials: int, span: Span) -> list[str]:
         return [self._note]

@@ -28,14 +28,14 @@ class Source:
 
     Attributes:
         name: What results call it; by default the name of its class.
-        synthetic: Whether a model made the spikes.
+        synthetic: Whether a model made the spikes; None if that is unknown.
         cells: How many cells it has; None if it gives as many as are asked for.
         period: The length of the stimulus's cycle in ms; None if it has none.
         onset: When its response begins, in ms after the stimulus. The measured window starts there.
     """
 
     name: str = ""
-    synthetic: bool = True
+    synthetic: bool | None = True
     cells: int | None = None
     period: float | None = None
     onset: float = 0.0

@@ -1,52 +1,71 @@
 """What the LGN plays: the trains of a source, altered on the way to each synapse."""
 
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tcsync.inputs.background import Poisson
-from tcsync.inputs.bank import ONSET_LEVEL, ONSET_SMOOTHING_MS, Bank
+from tcsync.inputs.bank import ALIGN_AT_MS, ONSET_LEVEL, ONSET_SMOOTHING_MS, Bank
+from tcsync.inputs.generated import (
+    ARTIFICIAL_COUNT,
+    ARTIFICIAL_EVENT_MS,
+    ARTIFICIAL_EVENT_SD_MS,
+    ARTIFICIAL_SPREAD_MS,
+    EVENT_BLOCK_MS,
+)
 from tcsync.inputs.library import GENERATED, make_source
-from tcsync.inputs.source import Key, Span
+from tcsync.inputs.source import Key, Source, Span
 from tcsync.inputs.streams import normals, stream_key, uniforms
 from tcsync.trials import Trials
 
-__all__ = ["GENERATED", "ONSET_LEVEL", "ONSET_SMOOTHING_MS", "Stimulus"]
+__all__ = [  # release 0.1 had the constants here
+    "ALIGN_AT_MS", "ARTIFICIAL_COUNT", "ARTIFICIAL_EVENT_MS", "ARTIFICIAL_EVENT_SD_MS",
+    "ARTIFICIAL_SPREAD_MS", "EVENT_BLOCK_MS", "GENERATED", "ONSET_LEVEL", "ONSET_SMOOTHING_MS",
+    "Stimulus",
+]  # fmt: skip
 
 Ints = NDArray[np.int64]
 
 
+@dataclass(frozen=True)
 class Stimulus:
     """The `stimulus` entry of a population. Times are in ms and rates in /s.
 
-    The arguments mean what the settings of the same names do. `source` is the setting `lgn`;
-    `population`, `units` and the `options` go with it to `library.make_source`.
+    The fields mean what the settings of the same names do. `source` is the setting `lgn`, and
+    `population`, `units`, `options` and `cells` are those that begin with `lgn_`.
     """
 
-    def __init__(
-        self,
-        source: Any = "surrogate",
-        population: str = "",
-        units: str = "",
-        settle: float = 0.0,
-        *,
-        repeat: bool = False,
-        rf_jitter: float = 0.0,
-        spike_jitter: float = 0.0,
-        deletion: float = 0.0,
-        burst_spikes: int = 1,
-        burst_interval: float = 3.0,
-        noise_rate: float = 0.0,
-        frozen_noise: bool = False,
-        **options: Any,
-    ) -> None:
-        self.spike_source = make_source(source, population=population, units=units, **options)
-        self.source = self.spike_source
-        self.settle, self.repeat, self.rf_jitter = settle, repeat, rf_jitter
-        self.spike_jitter, self.deletion = spike_jitter, deletion
-        self.burst_spikes, self.burst_interval = burst_spikes, burst_interval
-        self.noise_rate, self.frozen_noise = noise_rate, frozen_noise
+    source: Any = "surrogate"
+    population: str = ""
+    units: str = ""
+    settle: float = 0.0
+    cycles: int = 1
+    repeat: bool = False
+    event_rate: float = 3.0
+    align: str = "none"
+    stretch: float = 1.0
+    burst_spikes: int = 1
+    burst_interval: float = 3.0
+    rf_jitter: float = 0.0
+    spike_jitter: float = 0.0
+    deletion: float = 0.0
+    noise_rate: float = 0.0
+    frozen_noise: bool = False
+    options: dict[str, Any] | None = field(default=None, hash=False)
+    cells: str = ""
+    shuffle: bool = False
+    first_trials: int | None = None  # of units recorded together, to play only those
+
+    @cached_property
+    def spike_source(self) -> Source:
+        """What `source` stands for: the trains before they are altered."""
+        reading = (self.population, self.units, self.options)
+        choosing = (self.cells, self.shuffle, self.first_trials)
+        shaping = (self.cycles, self.event_rate, self.align, self.stretch)
+        return make_source(self.source, *reading, *choosing, *shaping)
 
     @property
     def differs_by_synapse(self) -> bool:
@@ -55,16 +74,16 @@ class Stimulus:
     @property
     def bank(self) -> Trials | None:
         """The stored trials that it plays; None if its trains are generated."""
-        return self.source.rows if isinstance(self.source, Bank) else None
+        return self.spike_source.rows if isinstance(self.spike_source, Bank) else None
 
     def provenance(self) -> dict[str, Any]:
         """The source's name, whether it is synthetic, and a checksum of any stored spikes."""
-        return self.source.provenance()
+        return self.spike_source.provenance()
 
     @property
     def onset(self) -> float:
         """When the response begins, in ms from the start of a trial."""
-        return self.settle + self.source.onset
+        return self.settle + self.spike_source.onset
 
     def span(self, duration: float) -> Span:
         """A trial of this length, in ms since the stimulus began."""
@@ -72,7 +91,8 @@ class Stimulus:
 
     def spike_counts(self, cells: int, duration: float) -> tuple[Any, Any]:
         """How many spikes each cell draws in a trial, and how many it plays, on average."""
-        drawn, played = self.source.spike_counts(cells, self.span(duration)) if cells else (0, 0)
+        span = self.span(duration)
+        drawn, played = self.spike_source.spike_counts(cells, span) if cells else (0, 0)
         factor = self.burst_spikes * (1 - self.deletion)
         noise = self.noise_rate * duration / 1000
         return drawn * max(factor, 1) + noise, played * factor + noise
@@ -102,7 +122,7 @@ class Stimulus:
         cells = cells or int(sources.max(initial=0)) + 1
         row_trial = np.repeat(np.array(trials, np.int64), len(members))
         row_source, row_member = np.tile(sources, len(trials)), np.tile(members, len(trials))
-        drawn = self.source.trains(
+        drawn = self.spike_source.trains(
             key, range(1) if self.repeat else trials, cells, self.span(duration)
         )
         place = 0 if self.repeat else np.repeat(np.arange(len(trials)), len(members))

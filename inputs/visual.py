@@ -12,6 +12,7 @@ import numpy as np
 
 from tcsync.cfg.settings import Setting
 from tcsync.errors import InputError, unknown
+from tcsync.formats.text import read_text
 from tcsync.inputs.fitted_cells import FITTED_CELLS
 from tcsync.inputs.lgn_cell import WARM_UP_MS, LgnCell
 from tcsync.inputs.screen import Floats, Screen, read_movie
@@ -36,19 +37,10 @@ _SCREEN_RANGES = {
 }
 _CELL_RANGES = {field.name: _POSITIVE for field in dataclasses.fields(LgnCell)}
 _CELL_RANGES |= {"shift": _ANY, "rest": _ANY, "reset": (-math.inf, 0.99)}
-_CELL_RANGES |= dict.fromkeys(
-    (
-        "surround_weight",
-        "latency",
-        "rebound",
-        "suppression",
-        "gain",
-        "burst",
-        "adaptation",
-        "noise",
-    ),
-    (0, math.inf),
-)
+_MAY_BE_ZERO = (
+    "surround_weight", "latency", "rebound", "suppression", "gain", "burst", "adaptation", "noise",
+)  # fmt: skip
+_CELL_RANGES |= dict.fromkeys(_MAY_BE_ZERO, (0, math.inf))
 
 
 class SeeingCells(Source):
@@ -140,6 +132,17 @@ def visual_source(
     return SeeingCells([lgn_cell(one, "source.cell") for one in cells], *sheet, "+".join(names))
 
 
+def declared_source(entry: dict[str, Any]) -> Source:
+    """The source of a dict with a `type` and the arguments of `visual_source`."""
+    arguments = dict(entry)
+    if (kind := arguments.pop("type", None)) != "visual":
+        raise unknown("type of source", kind, ["visual"])
+    _check_keys(arguments, ["positions", "cell", "signs", "screen"], "the visual source")
+    if "positions" not in arguments:
+        raise InputError("The visual source needs the key 'positions'.")
+    return visual_source(**arguments)
+
+
 def lgn_cell(cell: Any, where: str = "cell") -> LgnCell:
     """The cell of this name, file or dict."""
     if isinstance(cell, str):
@@ -148,16 +151,22 @@ def lgn_cell(cell: Any, where: str = "cell") -> LgnCell:
         if not Path(cell).is_file():
             error = unknown("LGN cell", cell, [*FITTED_CELLS, *USREY_CELLS])
             raise InputError(f"{error} There is no such file either.")
-        where = f"{cell}: cell"
-        try:
-            content = json.loads(Path(cell).read_bytes())
-            version, cell = content["version"], content["cell"]
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{cell} is not a cell.json that `tcsync fit-lgn` wrote.") from None
-        if version != CELL_FILE_VERSION:
-            raise InputError(f"{where} has version {version!r}. Upgrade tcsync to read it.")
+        cell, where = _read_cell_file(cell), f"{cell}: cell"
     _check_keys(cell, _CELL_RANGES, where)
     return LgnCell(**_numbers(cell, _CELL_RANGES, where))
+
+
+def _read_cell_file(path: str) -> Any:
+    try:
+        content = json.loads(read_text(path))
+        version, cell = content["version"], content["cell"]
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    except (KeyError, TypeError):
+        raise InputError(f"{path} is not a cell.json that `tcsync fit-lgn` wrote.") from None
+    if version not in (CELL_FILE_VERSION, str(CELL_FILE_VERSION)):
+        raise InputError(f"{path} has version {version!r}. Upgrade tcsync to read it.")
+    return cell
 
 
 def _screen(entry: Any, where: str) -> Screen:

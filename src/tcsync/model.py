@@ -191,10 +191,10 @@ class Model:
             overrides: Settings and dotted netParams paths, with their values.
             **settings: As `overrides`.
         """
-        from tcsync.sonata.importing import read_sonata
+        from tcsync.sonata.importing import read_simulation
 
-        cfg, params = read_sonata(path)
-        recipe = replace(Recipe.of(params), name=str(Path(path).resolve()))
+        cfg, params, files = read_simulation(path)
+        recipe = replace(Recipe.of(params), name=str(Path(path).resolve()), spike_files=files)
         return cls(overrides, simConfig=cfg, netParams=recipe, **settings)
 
     def run(
@@ -258,8 +258,8 @@ class Model:
             notes.append(
                 "Note: parameters has no effect, since the netParams take no value from it."
             )
-        if idle := [] if in_sweep else statement.idle_settings():  # a sweep judges by its rows
-            notes.append(f"Note: the netParams are the same without {', '.join(idle)}.")
+        if not in_sweep and (idle := self.idle_note()):  # too slow for each point of a sweep
+            notes.append(idle)
         if in_sweep and circuit.cfg.record_conductances:
             notes.append("Note: record_conductances has no effect here. A run follows it.")
         if circuit.cfg.measured != resolve(self.cfg).measured:
@@ -269,6 +269,11 @@ class Model:
                 f"{start:g} to {stop:g} ms. To choose, set measured and window_length."
             )
         return list(dict.fromkeys(notes + circuit_notes(circuit)))
+
+    def idle_note(self) -> str:
+        """A note on the settings that were given and change nothing; empty if there are none."""
+        idle = self._current().idle_settings()
+        return f"Note: the netParams are the same without {', '.join(idle)}." if idle else ""
 
     def summary(self, circuit: Circuit | None = None) -> str:
         """One line that names the parameters and the input, as each command prints it.

@@ -96,6 +96,12 @@ def test_edits_show_however_they_are_made(tmp_path):
     assert synapses["LGN_to_stellate"] == "60 AMPA_LGN"
 
 
+def test_a_computed_list_is_cited_until_a_setting_changes_it():
+    found = values(Model(preset="layer4", recurrence=2))
+    rules = ("basket_to_stellate", "stellate_to_stellate")
+    assert [found[f"connParams.{rule}.connList"][2] for rule in rules] == ["cited", "edited"]
+
+
 def test_a_users_own_model_has_the_origins_of_its_comments(own):
     found, soma = values(own), "cellParams.pyr.secs.soma"
     assert found[f"{soma}.geom.L"] == ("20", "um", "cited", "Smith 1999; Jones 2000")
@@ -126,6 +132,14 @@ netParams.cellParams["pyr"]["secs"]["soma"]["geom"]["L"] *= factor
     (tmp_path / "own.py").write_text(OWN + scaled)
     found, soma = values(Model(netParams=tmp_path / "own.py")), "cellParams.pyr.secs.soma"
     assert (found[f"{soma}.mechs.pas.e"][2], found[f"{soma}.geom.L"][2]) == ("chosen", "cited")
+
+
+def test_the_summary_of_an_imported_circuit_names_its_spike_files(own, tmp_path):
+    own.netParams.popParams["in"] = {"cellModel": "VecStim", "numCells": 1, "spkTimes": [5]}
+    own.netParams.connParams["E->E"] |= {"preConds": {"pop": "in"}, "convergence": None}
+    folder = own.export(tmp_path / "circuit")
+    (file,) = (folder / "inputs").glob("*.h5")
+    assert Model.from_sonata(folder).summary().endswith(f"Input: {file.name}.")
 
 
 def test_an_imported_circuit_is_described_and_a_run_keeps_its_description(own, tmp_path):

@@ -102,6 +102,7 @@ def test_the_nodes_of_sonata_files_are_cells_and_each_file_is_a_trial(tmp_path):
     (tmp_path / "nodes.csv").write_text("timestamps population node_ids\n5.0 LGN 7\n6.0 LGN 30\n")
     assert played(model.with_settings(lgn=tmp_path / "nodes.csv"), 1).tolist() == [[5, 6]]
     assert "add lgn_cells=all" in notes(Model(lgn=tmp_path / "trial_2.h5", **SMALL))
+    assert model.circuit().inputs["LGN"]["synthetic"] is None
 
 
 def test_a_spike_file_is_reported_as_what_was_played(tmp_path):

@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import numpy as np
@@ -7,8 +8,9 @@ from scipy import stats
 from tcsync import Model, Trials, write_trials
 from tcsync._simulator import hoc
 from tcsync.cells.mechanisms import load_mechanisms
-from tcsync.inputs import background
+from tcsync.inputs import background, stimulus
 from tcsync.inputs.background import Poisson
+from tcsync.inputs.stimulus import Stimulus
 from tcsync.inputs.streams import uniforms
 
 PATTERN = [60.0, 70.0, 100.0]
@@ -160,3 +162,11 @@ def test_the_window_follows_the_onset_and_widens_about_it(pattern):
     assert Model(lgn=pattern, rf_jitter=10).circuit().window == (start - 20, stop + 20)
     assert Model(preset="wang2010").circuit().window == (50, 250)
     assert Model(preset="thesis").circuit().window == (500, 1500)
+
+
+def test_a_stimulus_is_the_frozen_record_that_was_released():
+    given = Stimulus("artificial", "", "", 20.0, 1, True, 3.0, "first")
+    assert (given.source, given.repeat, given.align) == ("artificial", True, "first")
+    later = dataclasses.replace(given, settle=50.0)
+    assert later.onset == given.onset + 30 and len({given, later, dataclasses.replace(given)}) == 2
+    assert (stimulus.ARTIFICIAL_COUNT, stimulus.ALIGN_AT_MS["first"]) == (4.5, 50)

@@ -106,6 +106,21 @@ def test_the_checksum_follows_the_content_of_a_movie_and_of_a_cell_file(tmp_path
     assert "1 of 2 LGN cells lie outside it. It ends after 100 ms" in source.notes(1, (0, 500))[0]
 
 
+def test_a_movie_and_a_cell_file_are_read_as_people_save_them(tmp_path):
+    movie, path = np.sign(np.random.default_rng(0).normal(size=(70, 4, 4))), tmp_path / "cell.json"
+    cell = dataclasses.asdict(FITTED_CELLS["cat-204"])
+    text = json.dumps({"version": "1", "fitted_to": "é", "cell": cell}, ensure_ascii=False)
+    path.write_text(text, encoding="cp1252")
+    (clean,) = play(kind=movie, trials=[0])
+    (saved,) = play(cell=str(path), kind=movie[..., None] * (1 + 1e-7), trials=[0])
+    assert len(clean.times) and saved.times == pytest.approx(clean.times, abs=1e-3)
+    notes = [Screen(frames).notes(np.zeros((1, 2)), 100)[0] for frames in (movie, abs(movie))]
+    assert ["2 * frames - 1" in note for note in notes] == [False, True]
+    path.write_text("{\n,}")
+    with pytest.raises(InputError, match="line 2"):
+        play(cell=str(path))
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
@@ -116,7 +131,8 @@ def test_the_checksum_follows_the_content_of_a_movie_and_of_a_cell_file(tmp_path
         ({"screen": {"contrst": 5}}, "contrast"),
         ({"screen": {"kind": "drifting"}}, "drifting_grating"),
         ({"screen": {"kind": np.full((2, 2, 2), 255)}}, "127.5"),
-        ({"screen": {"kind": np.zeros((2, 2))}}, "frame, row and column"),
+        ({"screen": {"kind": np.zeros((2, 2))}}, r"frame, row and column.*shape \(2, 2\)"),
+        ({"screen": {"kind": np.full((2, 2, 2), np.nan)}}, "holds NaN"),
     ],
 )
 def test_a_bad_declaration_is_refused_by_name(given, message):

@@ -134,6 +134,8 @@ RULE = "connParams.LGN_to_stellate"
         ("group_size", 0, "or all"),
         ("preset", "wang2091", "Did you mean 'wang2019'"),
         ("repeat", "maybe", "true or false"),
+        ("saveJson", "abc", "saveJson must be true or false"),
+        ("recordStep", "abc", "recordStep must be a number"),
         ("lgn", "surogate", "Did you mean 'surrogate'"),
         ("lgn", "missing.h5", "no such file"),
         ("morphology", "missing.swc", "missing.swc"),

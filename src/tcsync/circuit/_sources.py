@@ -1,7 +1,6 @@
 """The populations that only play spikes: NetStims and VecStims."""
 
 import dataclasses
-import inspect
 import math
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,6 @@ from tcsync.errors import InputError
 from tcsync.formats.spikes import read_spikes
 from tcsync.inputs.background import Poisson
 from tcsync.inputs.bank import spikes_checksum
-from tcsync.inputs.library import make_source
 from tcsync.inputs.stimulus import Stimulus
 from tcsync.trials import Trials
 
@@ -38,12 +36,6 @@ _WAYS = {
 }
 _SETTING_OF = {key: f"lgn_{key}" for key in ("population", "units", "options", "cells")}
 _SETTING_OF |= {"source": "lgn", "first_trials": "trials"}
-_STIMULUS_KEYS = {
-    name
-    for function in (Stimulus, make_source)
-    for name, parameter in inspect.signature(function).parameters.items()
-    if parameter.kind != parameter.VAR_KEYWORD
-}
 _NETSTIM_START_MS, _NETSTIM_INTERVAL_MS = 50, 10  # NEURON's defaults
 _NEGLIGIBLE_SHARE = 0.02  # of the spikes of a random train
 
@@ -186,7 +178,7 @@ def _stock_trains(name: str, model: str, values: dict[str, Any], session: Sessio
 
 
 def _stimulus(entry: Any, size: int, where: str) -> Stimulus:
-    check_keys(entry, sorted(_STIMULUS_KEYS), where)
+    check_keys(entry, sorted(field.name for field in dataclasses.fields(Stimulus)), where)
     values = dict(entry)
     for key, value in entry.items():
         if key != "source" or not isinstance(value, dict):

@@ -6,7 +6,7 @@ import json
 import re
 import sys
 import tokenize
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -53,7 +53,7 @@ class Recipe:
     fixed: dict[str, Any] | None = None
     saved_cfg: dict[str, Any] | None = None  # beside the fixed dicts, in the JSON of a simulation
     given_cfg: dict[str, Any] | None = None  # the values that replace those of its project's cfg.py
-    spike_files: tuple[str, ...] = ()  # those whose spikes the fixed dicts list
+    spike_files: Sequence[str] = ()  # those whose spikes the fixed dicts list
 
     @classmethod
     def of(cls, source: PathLike | Any) -> "Recipe":

@@ -13,6 +13,7 @@ from tcsync.cfg.config import (
     OUTPUT_OPTIONS,
     SimConfig,
     copy_of,
+    output_value,
     resolve,
     resolve_for,
     stock_options,
@@ -191,7 +192,9 @@ def _override(
         paths[name] = literal(value)
     elif name in SETTINGS:
         setattr(cfg, name, None if value is None else SETTINGS[name].check(name, value))
-    elif name in used or name in OUTPUT_OPTIONS:
+    elif name in OUTPUT_OPTIONS:
+        setattr(cfg, name, output_value(name, literal(value)))
+    elif name in used:
         setattr(cfg, name, literal(value))
     else:
         raise unknown("setting", name, [*SETTINGS, *used, *OUTPUT_OPTIONS])

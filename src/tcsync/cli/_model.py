@@ -36,8 +36,12 @@ def parse_assignments(arguments: Iterable[str] | None) -> dict[str, str]:
     return values
 
 
-def model_from(values: dict[str, str]) -> "Model":
-    """The model of the working folder, if it has one, or else the built-in one."""
+def model_from(values: dict[str, str], sonata: Path | None = None) -> "Model":
+    """The SONATA circuit if one is given, or the working folder's model, or the built-in one."""
+    if sonata is not None:
+        from tcsync.model import Model
+
+        return Model.from_sonata(sonata, values)
     found = [path for name, path in project_files(Path()).items() if name not in values]
     if found:
         print(f"Using {' and '.join(found)} from this folder.", file=sys.stderr)

@@ -36,10 +36,8 @@ def describe(
 ) -> None:
     """Print the model as the tables of a methods section, with each value's unit and origin."""
     from tcsync.description import FORMATS
-    from tcsync.model import Model
 
-    values = parse_assignments(assignments)
-    model = model_from(values) if sonata is None else Model.from_sonata(sonata, values)
+    model = model_from(parse_assignments(assignments), sonata)
     description, tables = model.describe(), table or ()
     by_ending = {ending: name for name, ending in FORMATS.items()}.get(out.suffix if out else "")
     text = description.text(format or by_ending or "markdown", tables)

@@ -29,10 +29,7 @@ def run(
     ] = None,
 ) -> None:
     """Simulate the model, and write its spikes, measures and report."""
-    from tcsync.model import Model
-
-    values = parse_assignments(assignments)
-    model = model_from(values) if sonata is None else Model.from_sonata(sonata, values)
+    model = model_from(parse_assignments(assignments), sonata)
     # NetPyNE's Batch names each run through these two.
     folder, label = model.cfg.saveFolder or "results", model.cfg.simLabel
     out = out or Path(folder, label or time.strftime("run-%Y%m%d-%H%M%S"))

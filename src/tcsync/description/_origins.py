@@ -49,6 +49,7 @@ class Origins:
         self._edited = set(changes) if self._is_ours else self._named_edits(circuit.params)
         self._edited.discard(("simConfig",))
         self._untraced = set(changes) - self._edited
+        self._recomputed = self._recomputed_lists(script, circuit) if self._is_ours else set()
         #: The paths of what the user took out.
         self.removed = [
             path for path in changes if changes[path] is editing.Removed and path in self._edited
@@ -59,10 +60,9 @@ class Origins:
         given = self._statement.settings
         if not self._is_ours:
             return {name: EDITED for name in given if name in self._statement.named}
-        chosen = {name: getattr(cfg, name) for name in ("preset", "parameters", "morphology")}
-        stock = resolve(new_cfg(**chosen))
+        stock = _stock_cfg(cfg)
         defaults = vars(stock) | {f"hParams.{name}": v for name, v in stock.hParams.items()}
-        defaults["morphology"] = SETTINGS["morphology"].default
+        defaults |= {name: SETTINGS[name].default for name in ("morphology", "mod_dir")}
         origins = _of_papers(cfg, given) if cfg.preset in presets.PRESETS else {}
         for name, value in given.items():
             if name not in defaults or value != defaults[name]:
@@ -87,6 +87,12 @@ class Origins:
             self._is_ours, self._unmarked = False, UNSTATED
             return {}
 
+    def _recomputed_lists(self, script: str, circuit: Circuit) -> set[editing.Path]:
+        """The lists that an edited setting has changed. A loop that builds one loses its origin."""
+        stock = Recipe(str(preset_file(circuit.cfg.preset)), script).build(_stock_cfg(circuit.cfg))
+        changes = editing.differences(self._written, stock)
+        return {path for path, value in changes.items() if isinstance(value, list)}
+
     def _named_edits(self, params: dict[str, Any]) -> set[editing.Path]:
         touched = editing.plain(params) if self._statement.paths else params
         for path in self._statement.paths:
@@ -108,7 +114,15 @@ class Origins:
         if above & self._untraced:
             return UNSTATED
         origin = origin_of(written)
+        if path in self._recomputed and (origin is None or origin.kind != "edited"):
+            return Origin("edited", "by a setting")
         return origin if origin and origin.source != BY_DEFAULT else self._unmarked
+
+
+def _stock_cfg(cfg: Any) -> Any:
+    """The settings of its preset, parameters and tree, with none edited."""
+    kept = ("preset", "parameters", "morphology", "mod_dir")
+    return resolve(new_cfg(**{name: getattr(cfg, name) for name in kept}))
 
 
 def _was(value: Any) -> str:
