@@ -1,5 +1,6 @@
 """What the LGN plays: the trains of a source, altered on the way to each synapse."""
 
+import inspect
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -62,10 +63,8 @@ class Stimulus:
     @cached_property
     def spike_source(self) -> Source:
         """What `source` stands for: the trains before they are altered."""
-        reading = (self.population, self.units, self.options)
-        choosing = (self.cells, self.shuffle, self.first_trials)
-        shaping = (self.cycles, self.event_rate, self.align, self.stretch)
-        return make_source(self.source, *reading, *choosing, *shaping)
+        names = inspect.signature(make_source).parameters
+        return make_source(**{name: getattr(self, name) for name in names})
 
     @property
     def differs_by_synapse(self) -> bool:

@@ -1,6 +1,7 @@
 """What a run produced: its spikes, their measures, and the ways to see and keep them."""
 
 import functools
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -117,10 +118,6 @@ class Result:
             self.spikes[cell], circuit.cfg.sets, self.window, circuit.measured_period
         )
 
-    def _rows(self, set_index: int) -> slice:
-        size = self._circuit.cfg.trials
-        return slice(set_index * size, (set_index + 1) * size)
-
     @functools.cached_property
     def metrics(self) -> dict[str, Any]:
         """The `mean`, `sd` and `per_set` of each measure and of `chance_reliability`, or NaN.
@@ -199,7 +196,8 @@ class Result:
         if set not in range(circuit.cfg.sets):
             raise InputError(f"set must be from 0 to {circuit.cfg.sets - 1}; got {set!r}.")
         cells = next(cells for cells in circuit.cells.values() if label in cells.labels)
-        network, number, rows = circuit.wire(set), cells.labels.index(label), self._rows(set)
+        network, number = circuit.wire(set), cells.labels.index(label)
+        rows = slice(set * circuit.cfg.trials, (set + 1) * circuit.cfg.trials)
         is_detailed = rows.start < self._detailed
         return RunView(
             **cell_panel(network, cells.name, number),
@@ -244,7 +242,7 @@ class Result:
         return Path(out)
 
     def _write_methods(self, folder: Path) -> None:
-        """What another lab needs: the model's tables, and conductances for a dynamic clamp."""
+        """Write the model's tables, and the conductances as waveforms for a dynamic clamp."""
         if self.description:
             self.description.write(folder)
         for cell, conductances in self.conductances.items():
@@ -252,13 +250,13 @@ class Result:
 
     @functools.cached_property
     def _tuning(self) -> dict[str, Any]:
-        """For the report of a population that sees. It takes a few trials at each orientation."""
+        """Each measured cell's tuning curve, if there are several. It simulates a few trials."""
         series = orientation_series(self._circuit) if len(self.measured_cells) > 1 else {}
         return {"tuning": tuning_rates(series, self.window, self._circuit.period)} if series else {}
 
     def _info(self) -> dict[str, Any]:
         cfg, rest = self._circuit.cfg, self._rest
-        networks = map(self._circuit.wire, range(-(-max(self._detailed, 1) // cfg.trials)))
+        networks = map(self._circuit.wire, range(math.ceil(max(self._detailed, 1) / cfg.trials)))
         return {
             "format": RUN_FORMAT,
             "format_version": RUN_VERSION,

@@ -99,6 +99,14 @@ def test_a_given_cfg_replaces_the_projects_and_keeps_the_main_scripts_changes(la
     assert model.with_settings(duration=10).settings["duration"] == 10
 
 
+def test_a_given_cfg_overrules_one_that_the_main_script_makes(tmp_path):
+    main = SIM + CFG + "from netParams import netParams\n" + START
+    files = {"main.py": main, "netParams.py": FROM_MAIN["netParams.py"]}
+    written(tmp_path, files | {"other.py": CFG.replace("0.15", "0.3")})
+    model = Model(netParams=tmp_path / "main.py", simConfig=tmp_path / "other.py")
+    assert model.netParams.stimSourceParams["i"]["amp"] == 0.3
+
+
 def test_a_projects_own_settings_are_named_in_its_error_and_come_before_netparams(tmp_path):
     script = LAYOUTS["one file"]["main.py"].replace("cfg.amp}", "cfg.amp / cfg.scale}")
     main = written(tmp_path, {"main.py": script.replace("cfg.unused", "cfg.scale")})

@@ -1,4 +1,8 @@
-"""Telling apart the rules that are ours, those that we read as NetPyNE does, and the rest."""
+"""Deciding who expands a rule of connParams: `Connection`, NetPyNE, or both.
+
+`Connection` expands a rule that uses an extension of tcsync, such as `placement`, and a rule so
+plain that it gives NetPyNE's result. NetPyNE expands the others.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,8 +23,8 @@ SITE_OPTIONS = ("connRandomSecFromList", "distributeSynsUniformly")
 class Rule:
     """An entry of connParams.
 
-    With `connections` and no `needs_netpyne` it is ours alone, and without `connections` it is
-    NetPyNE's alone. With both, we choose the cells and the sites, and NetPyNE does the rest.
+    Its `connections` choose the cells and the sites; if it has none, NetPyNE does. With
+    `needs_netpyne`, NetPyNE gives the synapses their mechanisms, weights and delays.
     """
 
     label: str
@@ -32,13 +36,13 @@ class Rule:
     private: float | None = None  # its key of that name, which is not in `entry`
 
     def name(self, pre: str, post: str) -> str:
-        """Of its projection between two populations."""
+        """The name of its projection between two populations."""
         several = len(self.pres) * len(self.posts) > 1
         return f"{self.label}_{pre}_{post}" if several else self.label
 
 
 def obstacle_in(rule: Rule, targets: list[Cells], params: Entry) -> str:
-    """What keeps us from choosing the rule's cells and sites ourselves, if anything."""
+    """What keeps `Connection` from choosing the rule's cells and sites; empty if nothing does."""
     entry = rule.entry
     for key, names in (("preConds", rule.pres), ("postConds", rule.posts)):
         if not selects_whole(entry[key], names, params):
@@ -62,8 +66,8 @@ def obstacle_in(rule: Rule, targets: list[Cells], params: Entry) -> str:
     return next((key for key in (*SITE_OPTIONS, "synMechLocFactor") if key in entry), "")
 
 
-def our_form_in(entry: Entry, targets: list[Cells]) -> str:
-    """The first thing in the rule that NetPyNE would not take, and that has a meaning here."""
+def extension_in(entry: Entry, targets: list[Cells]) -> str:
+    """The first key or form in the rule that only tcsync takes; empty if there is none."""
     for key in OUR_KEYS:
         if key in entry:
             return f"our key {key}"
@@ -147,8 +151,8 @@ def _is_one_section(name: str, cell_rule: Entry, in_a_list: bool) -> bool:
     return not in_a_list and members is not None and len(members) == 1
 
 
-def remark_on(
-    rule: Rule, our_form: bool, populations: Populations, targets: list[Cells], remarks: Remarks
+def add_remarks(
+    rule: Rule, is_extended: bool, populations: Populations, targets: list[Cells], remarks: Remarks
 ) -> None:
     """Say where release 0.1 read the rule otherwise than NetPyNE, and where NetPyNE surprises."""
     entry, where = rule.entry, f"connParams.{rule.label}"
@@ -157,7 +161,7 @@ def remark_on(
         secs, soma = cells.rule["secs"], default_section(cells.rule)
         if sec is None and soma != root_of(cells.rule):
             remarks.corrections.append(f"{where} ended on the root section, not on {soma}")
-        if our_form or ("connList" in entry and isinstance(sec, list)):
+        if is_extended or ("connList" in entry and isinstance(sec, list)):
             continue
         names = list(flattened(_sections(sec or soma, cells)))
         if isinstance(sec, str) and sec in secs and names != [sec]:
@@ -165,7 +169,7 @@ def remark_on(
         segments = sum(secs[name]["geom"].get("nseg", 1) for name in names if name in secs)
         if "loc" not in entry and segments > 1 and (len(names) > 1 or per_connection != 1):
             remarks.corrections.append(f"the synapses of {where} lay at random, by length")
-    if our_form:
+    if is_extended:
         return
     is_simple = per_connection == 1 and not isinstance(entry.get("synMech"), list)
     one_section = all(len(_sections(sec, cells)) == 1 for cells in targets)

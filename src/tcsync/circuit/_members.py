@@ -85,7 +85,7 @@ Populations = dict[str, Cells | Sources]
 
 @dataclass
 class Remarks:
-    """What comes to light while the dicts are read. See the attributes of `Circuit`."""
+    """The `notes` and `corrections` of a `Circuit`, gathered while its dicts are read."""
 
     notes: list[str] = field(default_factory=list)
     corrections: list[str] = field(default_factory=list)

@@ -29,7 +29,7 @@ class Player:
 
 
 def players_of(populations: dict[str, Sources], projections: list[Projection]) -> dict[str, Player]:
-    """Those that have nodes. The presynaptic nodes of `projections` may be renumbered in place."""
+    """A player for each population that has nodes. It may renumber `projections` in place."""
     players = {}
     for name, sources in populations.items():
         if isinstance(sources.spikes, Stimulus) and sources.spikes.differs_by_synapse:

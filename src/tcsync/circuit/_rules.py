@@ -1,6 +1,6 @@
 """connParams and subConnParams, checked and sorted by who expands each rule: we or NetPyNE."""
 
-import dataclasses
+from dataclasses import replace
 from typing import Any
 
 from tcsync.circuit._conditions import matching
@@ -8,11 +8,11 @@ from tcsync.circuit._dialect import (
     OUR_KEYS,
     SITE_OPTIONS,
     Rule,
+    add_remarks,
+    extension_in,
     has_stock_values,
     is_plain,
     obstacle_in,
-    our_form_in,
-    remark_on,
 )
 from tcsync.circuit._members import Cells, Populations, Remarks
 from tcsync.circuit._rule_checks import (
@@ -41,10 +41,9 @@ def read_rules(params: Entry, populations: Populations, remarks: Remarks) -> lis
         if "/" in str(label):
             raise InputError(f"The name of {where} must be text without a slash.")
         check_keys(entry, _KEYS, where, required=_KEYS[:2])
-        entry = without_none(entry)
-        private = entry.pop("private", None)
-        rule = _read_rule(str(label), entry, params, populations, moved, remarks)
-        rules.append(dataclasses.replace(rule, private=read_private(private, rule, populations)))
+        rules.append(
+            _read_rule(str(label), without_none(entry), params, populations, moved, remarks)
+        )
     check_pools(rules, remarks)
     note_shared_background(rules, populations, remarks)
     return rules
@@ -59,31 +58,41 @@ def _read_rule(
     remarks: Remarks,
 ) -> Rule:
     where = f"connParams.{label}"
-    pres = matching(entry["preConds"], params, f"{where}.preConds")
-    posts = matching(entry["postConds"], params, f"{where}.postConds")
-    targets = [cells for name in posts if isinstance(cells := populations[name], Cells)]
+    pres, posts, targets = _ends(entry, params, populations, where)
     if not targets:
         raise InputError(f"{where} ends on {posts[0]}, which only plays spikes.")
     _check_pairing(entry, where)
     check_synapse_keys(entry, targets, params, where, remarks)
-    rule = Rule(label, entry, pres, posts, [], True)
+    private = read_private(entry.pop("private", None), pres, populations, f"{where}.private")
+    rule = Rule(label, entry, pres, posts, [], True, private)
     obstacle = obstacle_in(rule, targets, params)
-    our_form = our_form_in(entry, targets)
+    extension = extension_in(entry, targets)
     needs_netpyne = has_stock_values(entry, targets, params) or any(
         (pre, post) in moved for pre in pres for post in posts
     )
-    if our_form and obstacle:
-        raise InputError(f"{where}: {our_form} cannot go together with {obstacle}.")
+    if extension and obstacle:
+        raise InputError(f"{where}: {extension} cannot go together with {obstacle}.")
     if "placement" not in entry:
-        remark_on(rule, bool(our_form), populations, targets, remarks)
-    if not our_form and (obstacle or needs_netpyne or not is_plain(rule, populations, targets)):
+        add_remarks(rule, bool(extension), populations, targets, remarks)
+    if not extension and (obstacle or needs_netpyne or not is_plain(rule, populations, targets)):
         return rule
     connections = [
-        Connection(rule.name(pre, post.name), entry, populations[pre], post, params, bool(our_form))
+        Connection(
+            rule.name(pre, post.name), entry, populations[pre], post, params, bool(extension)
+        )
         for pre in pres
         for post in targets
     ]
-    return Rule(label, entry, pres, posts, connections, needs_netpyne)
+    return replace(rule, connections=connections, needs_netpyne=needs_netpyne)
+
+
+def _ends(
+    entry: Entry, params: Entry, populations: Populations, where: str
+) -> tuple[list[str], list[str], list[Cells]]:
+    """The names that `preConds` and `postConds` select, and the simulated cells of the second."""
+    pres = matching(entry["preConds"], params, f"{where}.preConds")
+    posts = matching(entry["postConds"], params, f"{where}.postConds")
+    return pres, posts, [cells for name in posts if isinstance(cells := populations[name], Cells)]
 
 
 def _check_pairing(entry: Entry, where: str) -> None:
@@ -109,9 +118,7 @@ def _moved_pairs(params: Entry, populations: Populations, remarks: Remarks) -> s
     for label, entry in params.get("subConnParams", {}).items():
         where, required = f"subConnParams.{label}", ("preConds", "postConds", "density")
         check_keys(entry, (*required, "sec", "groupSynMechs"), where, required)
-        pres = matching(entry["preConds"], params, f"{where}.preConds")
-        posts = matching(entry["postConds"], params, f"{where}.postConds")
-        targets = [cells for name in posts if isinstance(cells := populations[name], Cells)]
+        pres, posts, targets = _ends(entry, params, populations, where)
         if len(targets) < len(posts) or any(cells.artificial for cells in targets):
             raise InputError(f"{where}.postConds must select only cells that have sections.")
         check_sections(without_none(entry), targets, where, remarks)

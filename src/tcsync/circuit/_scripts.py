@@ -8,7 +8,7 @@ import sys
 import traceback
 import types
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
@@ -34,105 +34,135 @@ class _HandedOver(BaseException):
     """Stops a script where it would simulate. No `except Exception` of its own catches this."""
 
 
-@dataclass
-class Outcome:
-    """A script's variables, at its end or where it hands its model to NetPyNE."""
-
-    names: dict[str, Any]
-    handed_over: bool = False
-    read: set[str] = field(default_factory=set)  # attributes of any SimConfig
-    given: dict[str, Any] | None = None  # those of its cfg.py, once `given` had replaced them
-
-
 def has_stock_cfg(folder: Path) -> bool:
     """Whether it has a cfg.py that was written for NetPyNE alone."""
     return (folder / "cfg.py").is_file() and b"tcsync" not in (folder / "cfg.py").read_bytes()
 
 
-def execute(
-    script: str,
-    path: Path,
-    cfg: SimConfig | None = None,
-    changed: Collection[str] | None = None,
-    as_main: bool = False,
-    given: dict[str, Any] | None = None,
-) -> Outcome:
-    """Run a script in the working folder or, if that fails, in its own.
+@dataclass
+class ScriptRun:
+    """One run of a script, to its end or to where it hands its model to NetPyNE.
 
     Args:
         script: Its text.
         path: Its file.
         cfg: What `from __main__ import cfg` and `from cfg import cfg` find.
-        changed: If this is given, the script makes its own SimConfig instead. On that, these
+        forced: If this is given, the script makes its own SimConfig instead. On that, these
             attributes always have the values of `cfg`.
         as_main: Whether its `__name__` is "__main__".
-        given: Values for its own SimConfig, set as soon as the module that makes it has run.
+        given: Values that replace those of its project's cfg.py, as soon as that has run.
     """
-    run = functools.partial(_execute, script, path, cfg, changed, as_main, given)
-    try:
-        return run()
-    except InputError as first:
-        if Path.cwd() == path.parent or not path.parent.is_dir():
-            raise
+
+    script: str
+    path: Path
+    cfg: SimConfig | None = None
+    forced: Collection[str] | None = None
+    as_main: bool = False
+    given: dict[str, Any] | None = None
+
+    def run(self) -> "ScriptRun":
+        """Run it in the working folder or, if that fails, in its own."""
         try:
-            with contextlib.chdir(path.parent):
-                return run()
-        except InputError as second:
-            # Our own refusal, as of a setting, must not turn into "no such file" over there.
-            error = second if first.__cause__ else first
-            raise error from error.__cause__
+            return self._run()
+        except InputError as first:
+            if Path.cwd() == self.path.parent or not self.path.parent.is_dir():
+                raise
+            try:
+                with contextlib.chdir(self.path.parent):
+                    return self._run()
+            except InputError as second:
+                # Our own refusal, as of a setting, must not turn into "no such file" over there.
+                error = second if first.__cause__ else first
+                raise error from error.__cause__
 
+    def defined(self, variable: str) -> Any:
+        """The object or dict that the script must have left under this name."""
+        value = self.names.get(variable)
+        if not hasattr(value, "__dict__") and not isinstance(value, dict):
+            raise InputError(f"{self.path} must define `{variable}`.")
+        return value
 
-def _execute(
-    script: str,
-    path: Path,
-    cfg: SimConfig | None,
-    changed: Collection[str] | None,
-    as_main: bool,
-    given: dict[str, Any] | None,
-) -> Outcome:
-    sim, conversion = netpyne_sim(), netpyne_specs().netParams.conversion
-    main = types.ModuleType("__main__" if as_main else path.stem)
-    real_main = sys.modules["__main__"]
-    outcome = Outcome(vars(main))
-    imports_own = changed is not None and has_stock_cfg(path.parent)
+    def _run(self) -> "ScriptRun":
+        main = types.ModuleType("__main__" if self.as_main else self.path.stem)
+        self.names = vars(main)
+        self.handed_over = False
+        self.read: set[str] = set()  # the attributes that it asked of any SimConfig
+        self.after_giving: dict[str, Any] | None = None  # those of its own, once it had `given`
+        with _importing_afresh(self.path.parent), contextlib.ExitStack() as stack:
+            for stand_in in self._stand_ins(main):
+                stack.enter_context(stand_in)
+            try:
+                with contextlib.suppress(_HandedOver):
+                    exec(_compile(self.script, self.path, "exec"), self.names)
+            except InputError:
+                raise
+            except (Exception, SystemExit) as error:
+                frames = traceback.extract_tb(error.__traceback__)
+                own = [frame for frame in frames if Path(frame.filename).parent == self.path.parent]
+                place = f"{own[-1].filename}, line {own[-1].lineno}" if own else self.path
+                raise InputError(f"{place}: {type(error).__name__}: {error}") from error
+        return self
 
-    def missing_from_main(name: str) -> Any:
-        if name != "cfg" or cfg is None:
-            return getattr(real_main, name)
-        return importlib.import_module("cfg").cfg
+    def _stand_ins(self, main: types.ModuleType) -> Iterator[Any]:
+        """A context manager for each part of Python or NetPyNE that is replaced while it runs."""
+        sim, conversion = netpyne_sim(), netpyne_specs().netParams.conversion
+        cfg, folder, real_main = self.cfg, self.path.parent, sys.modules["__main__"]
 
-    vars(main).update(__file__=str(path), __getattr__=missing_from_main)
-    stand_ins = [
-        (sys.modules, "__main__", main),
-        (sys, "argv", [str(path)]),
-        (sim, "readCmdLineArgs", _reading_beside(sim.readCmdLineArgs, path.parent)),
-        (conversion, "importCell", _once(conversion.importCell, cfg)),
-        *((sim, start, _stopping(getattr(sim, start), outcome)) for start in _STARTS),
-    ]
-    if cfg is not None and not imports_own:
-        stand_ins.append((sys.modules, "cfg", types.SimpleNamespace(cfg=cfg)))
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(_importing_afresh(path.parent))
-        for stand_in in stand_ins:
-            stack.enter_context(replaced(*stand_in))
-        if changed is not None:
-            getter = _overriding(vars(cfg), changed, outcome.read)
-            stack.enter_context(patch.object(type(cfg), "__getattribute__", getter))
-            if given is not None:
-                loading = _giving(SourceFileLoader.exec_module, given, outcome)
-                stack.enter_context(patch.object(SourceFileLoader, "exec_module", loading))
-        try:
-            with contextlib.suppress(_HandedOver):
-                exec(_compile(script, path, "exec"), outcome.names)
-        except InputError:
-            raise
-        except (Exception, SystemExit) as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            own = [frame for frame in frames if Path(frame.filename).parent == path.parent]
-            place = f"{own[-1].filename}, line {own[-1].lineno}" if own else path
-            raise InputError(f"{place}: {type(error).__name__}: {error}") from error
-    return outcome
+        def missing_from_main(name: str) -> Any:
+            if name != "cfg" or cfg is None:
+                return getattr(real_main, name)
+            return importlib.import_module("cfg").cfg
+
+        vars(main).update(__file__=str(self.path), __getattr__=missing_from_main)
+        yield replaced(sys.modules, "__main__", main)
+        yield replaced(sys, "argv", [str(self.path)])
+        yield replaced(sim, "readCmdLineArgs", _reading_beside(sim.readCmdLineArgs, folder))
+        yield replaced(conversion, "importCell", _once(conversion.importCell, cfg))
+        for start in _STARTS:
+            yield replaced(sim, start, self._stopping(getattr(sim, start)))
+        if cfg is not None and (self.forced is None or not has_stock_cfg(folder)):
+            yield replaced(sys.modules, "cfg", types.SimpleNamespace(cfg=cfg))
+        if self.forced is not None:
+            yield patch.object(type(cfg), "__getattribute__", self._forcing(self.forced))
+        if self.forced is not None and self.given is not None:
+            yield patch.object(SourceFileLoader, "exec_module", self._giving(self.given))
+
+    def _stopping(self, start: Callable[..., Any]) -> Callable[..., Any]:
+        def stop(netParams: Any = None, simConfig: Any = None, *more: Any, **options: Any) -> Any:
+            if sys._getframe(1).f_globals.get("__name__", "").startswith("tcsync."):
+                return start(netParams, simConfig, *more, **options)
+            passed = {"netParams": netParams, "simConfig": simConfig}
+            self.names.update({name: value for name, value in passed.items() if value is not None})
+            self.handed_over = True
+            raise _HandedOver
+
+        return stop
+
+    def _forcing(self, forced: Collection[str]) -> Callable[..., Any]:
+        values = vars(self.cfg)
+
+        def attribute(own: SimConfig, name: str) -> Any:
+            self.read.add(name)
+            is_missing = name not in object.__getattribute__(own, "__dict__")
+            if name in values and (name in forced or is_missing):
+                return plain(values[name])
+            return object.__getattribute__(own, name)
+
+        return attribute
+
+    def _giving(self, given: dict[str, Any]) -> Callable[..., None]:
+        """The project's cfg.py, whatever its name, is the first module to make a SimConfig."""
+        load = SourceFileLoader.exec_module
+
+        def load_and_give(loader: SourceFileLoader, module: types.ModuleType) -> None:
+            load(loader, module)
+            for own in vars(module).values():
+                is_first = type(own) is type(self.cfg) and self.after_giving is None
+                if is_first and all(own is not value for value in self.names.values()):
+                    vars(own).update(copied(given))
+                    self.after_giving = copied(vars(own))
+
+        return load_and_give
 
 
 @contextlib.contextmanager
@@ -158,56 +188,12 @@ def _importing_afresh(folder: Path) -> Iterator[None]:
         sys.modules.update(hidden)
 
 
-def _overriding(values: dict[str, Any], changed: Collection[str], read: set[str]) -> Any:
-    def attribute(own: SimConfig, name: str) -> Any:
-        read.add(name)
-        is_missing = name not in object.__getattribute__(own, "__dict__")
-        if name in values and (name in changed or is_missing):
-            return plain(values[name])
-        return object.__getattribute__(own, name)
-
-    return attribute
-
-
-def _giving(load: Callable[..., None], given: dict[str, Any], outcome: Outcome) -> Any:
-    """The first module that ends with a SimConfig is the project's cfg.py, whatever its name."""
-
-    def load_and_give(loader: SourceFileLoader, module: types.ModuleType) -> None:
-        load(loader, module)
-        for own in vars(module).values():
-            if type(own) is netpyne_specs().SimConfig and outcome.given is None:
-                vars(own).update(copied(given))
-                outcome.given = copied(vars(own))
-
-    return load_and_give
-
-
 def _reading_beside(read: Callable[..., Any], folder: Path) -> Callable[..., Any]:
     def beside(simConfigDefault: Any = "cfg.py", netParamsDefault: Any = "netParams.py") -> Any:
         files = (simConfigDefault, netParamsDefault)
         return read(*(str(folder / f) if f and (folder / f).is_file() else f for f in files))
 
     return beside
-
-
-def defined(variable: str, names: dict[str, Any], path: Path) -> Any:
-    """The object or dict that the script must have left under this name."""
-    value = names.get(variable)
-    if not hasattr(value, "__dict__") and not isinstance(value, dict):
-        raise InputError(f"{path} must define `{variable}`.")
-    return value
-
-
-def _stopping(start: Callable[..., Any], outcome: Outcome) -> Callable[..., Any]:
-    def stop(netParams: Any = None, simConfig: Any = None, *more: Any, **options: Any) -> Any:
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("tcsync."):
-            return start(netParams, simConfig, *more, **options)
-        given = {"netParams": netParams, "simConfig": simConfig}
-        outcome.names.update({name: value for name, value in given.items() if value is not None})
-        outcome.handed_over = True
-        raise _HandedOver
-
-    return stop
 
 
 def _once(import_cell: Callable[..., Any], cfg: SimConfig | None) -> Callable[..., Any]:

@@ -1,4 +1,4 @@
-"""NetPyNE at work on our dicts, for whatever only it can expand.
+"""Running NetPyNE on our dicts, for the parts that only it can expand.
 
 NetPyNE keeps its state in the module `sim`. A session puts its own there and the earlier state
 back afterwards. It gives NEURON no cell ids, so a network that is already built is left alone.

@@ -41,14 +41,13 @@ def check_pools(rules: list[Rule], remarks: Remarks) -> None:
             )
 
 
-def read_private(value: Any, rule: Rule, populations: Populations) -> float | None:
+def read_private(value: Any, pres: list[str], populations: Populations, where: str) -> float | None:
     """The share of a rule's sources that each cell has for itself; None if it does not say."""
     if value is None:
         return None
-    where = f"connParams.{rule.label}.private"
     if not isinstance(value, int | float):
         raise InputError(f"{where} must be True, False or a share from 0 to 1; got {value!r}.")
-    for name in rule.pres:
+    for name in pres:
         if value and not _is_random(populations[name]):
             raise InputError(
                 f"{where} needs sources that all have one `rate` and some `noise`, unlike {name}."

@@ -1,4 +1,4 @@
-"""The kinds of random train that only NetPyNE's keys ask for."""
+"""Random trains from NetPyNE's keys: NetStims that differ, pulses and spike patterns."""
 
 import math
 from dataclasses import dataclass

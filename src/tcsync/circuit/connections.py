@@ -1,7 +1,7 @@
 """The rules that tcsync expands itself, to one entry for each synapse.
 
 They are the rules with a key of ours, and the plainest of NetPyNE's. Each draws from its own
-keyed streams, and needs no NetPyNE. It expands all the others.
+keyed streams. NetPyNE expands all other rules.
 """
 
 from dataclasses import dataclass, field
@@ -177,10 +177,8 @@ class Connection:
             count = len(self.sections) if self.pre.size else 0
             post = np.repeat(np.arange(self.post.size), count)
             first, pooled = self.turn
-            pre, sections = (
-                np.arange(len(post)) % pooled - first,
-                np.resize(self.sections, len(post)),
-            )
+            pre = np.arange(len(post)) % pooled - first
+            sections = np.resize(self.sections, len(post))
             own = (pre >= 0) & (pre < self.pre.size)
             return Sites(pre[own], post[own], sections[own], np.full(own.sum(), 0.5))
         conn_seed = seed_of("conn", self.params)

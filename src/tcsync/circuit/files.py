@@ -18,7 +18,7 @@ from tcsync._simulator import netpyne_specs
 from tcsync.cells.mechanisms import load_mechanisms
 from tcsync.cfg.config import SAVE_OPTIONS, SimConfig, copy_of, new_cfg, resolve
 from tcsync.cfg.presets import CIRCUITS
-from tcsync.circuit._scripts import defined, execute, has_stock_cfg
+from tcsync.circuit._scripts import ScriptRun, has_stock_cfg
 from tcsync.circuit.editing import from_netparams, plain
 from tcsync.errors import InputError
 
@@ -89,28 +89,30 @@ class Recipe:
         if "current_cfg" in self.script and "SimConfig(" not in self.script:
             return _Survey()  # it asks for our cfg, so it need not run twice
         path, ours, is_stock = Path(self.name), resolve(new_cfg()), "tcsync" not in self.script
+        # It runs as __main__ only if it then hands a model to NetPyNE.
         for as_main in (True, False) if is_stock and "__name__" in self.script else (False,):
             try:
                 with contextlib.redirect_stdout(io.StringIO()):
-                    outcome = execute(self.script, path, ours, (), as_main, self.given_cfg)
+                    run = ScriptRun(self.script, path, ours, (), as_main, self.given_cfg).run()
             except InputError as error:
                 if as_main and "sim" not in re.findall(r"\w+", self.script):
                     continue
                 # Without a cfg of its own, it may only lack a setting that is yet to be given.
                 has_own = has_stock_cfg(path.parent) or "SimConfig(" in self.script
                 return _Survey(error=str(error) if has_own and is_stock else "")
-            if outcome.handed_over:
+            if run.handed_over:
                 break
-        own = outcome.names.get("simConfig", outcome.names.get("cfg") if is_stock else None)
+        own = run.names.get("simConfig", run.names.get("cfg") if is_stock else None)
         own = getattr(own, "cfg", own) if isinstance(own, ModuleType) else own
-        if isinstance(own, dict) or (own is None and outcome.handed_over):
+        if isinstance(own, dict) or (own is None and run.handed_over):
             own = netpyne_specs().SimConfig(own)
+        settings_read = frozenset(run.read & vars(ours).keys() - stock)
         if own is ours or not isinstance(own, type(ours)):
-            return _Survey(settings=frozenset(outcome.read & vars(ours).keys() - stock))
-        custom = vars(own).keys() - vars(ours) | outcome.read & vars(ours).keys() - stock
-        before = outcome.given or vars(own)
+            return _Survey(settings=settings_read)
+        settings = settings_read.union(vars(own).keys() - vars(ours))
+        before = run.after_giving or vars(own)
         changes = {k: v for k, v in vars(own).items() if plain(v) != plain(before.get(k))}
-        return _Survey(_attributes(own), frozenset(custom), as_main, changes=changes)
+        return _Survey(_attributes(own), settings, as_main, changes=changes)
 
     def build(self, cfg: SimConfig) -> dict[str, Any]:
         """Make the netParams.
@@ -125,14 +127,14 @@ class Recipe:
             return plain(self.fixed)
         if "importCell" in self.script:  # the cell's own code inserts the mechanisms
             load_mechanisms(cfg.mod_dir)
-        path, own, changed = Path(self.name), self._survey.cfg, None
+        own, forced = self._survey.cfg, None
         if own is not None:
-            changed = {
-                name for name in own if plain(own[name]) != plain(vars(cfg).get(name, own[name]))
-            }
+            forced = {k for k, v in own.items() if plain(v) != plain(vars(cfg).get(k, v))}
+        run = ScriptRun(
+            self.script, Path(self.name), cfg, forced, self._survey.as_main, self.given_cfg
+        )
         with _printing_once():
-            outcome = execute(self.script, path, cfg, changed, self._survey.as_main, self.given_cfg)
-        return from_netparams(defined("netParams", outcome.names, path))
+            return from_netparams(run.run().defined("netParams"))
 
     def own_cfg(self) -> SimConfig | None:
         """The SimConfig that the script gives to NetPyNE, or that was saved with the dicts."""
@@ -203,9 +205,9 @@ def read_cfg(path: PathLike | SimConfig) -> SimConfig:
         content = _read_json(path)
         return copy_of(_saved_cfg(content) or content.get("simConfig", content))
     with _printing_once():
-        names = execute(_read_script(path), path).names
-    variable = "simConfig" if "cfg" not in names and "simConfig" in names else "cfg"
-    return copy_of(_attributes(defined(variable, names, path)))
+        run = ScriptRun(_read_script(path), path).run()
+    variable = "simConfig" if "cfg" not in run.names and "simConfig" in run.names else "cfg"
+    return copy_of(_attributes(run.defined(variable)))
 
 
 def _read_script(path: Path) -> str:

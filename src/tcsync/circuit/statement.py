@@ -127,7 +127,9 @@ class Statement:
             return name in used or cfg.preset != SETTINGS[name].default or bool(unset)
         if name == "parameters":
             return name in used or cfg.preset in CIRCUITS or bool(unset & _SET_BY_PARAMETERS)
-        return name in self.settings and (name != "morphology" or cfg.cell == "stellate")
+        if name == "morphology":
+            return name in used and cfg.cell == "stellate"
+        return name in self.settings or name in used - SETTINGS.keys()
 
     def idle_settings(self) -> list[str]:
         """The settings that were given a value of their own, which the netParams do not show."""

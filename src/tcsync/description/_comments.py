@@ -43,7 +43,7 @@ def strongest(origins: Iterable[Origin | None]) -> Origin | None:
 
 
 def origin_of(value: Any) -> Origin | None:
-    """Of a number, or of the numbers in a list; None if no comment or setting reached them."""
+    """The origin of a number or a list of numbers; None if no comment or setting gave one."""
     if isinstance(value, list | tuple):
         return strongest(map(origin_of, value))
     return value.origin if isinstance(value, _Float | _Int) else None

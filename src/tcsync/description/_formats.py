@@ -58,7 +58,7 @@ def _longtable(title: str, rows: Rows) -> str:
 
 
 def _shares(rows: Rows) -> list[float]:
-    """Of the line. Each column gets room for its longest word, and the rest goes by its text."""
+    """Each column's share of the line: room for its longest word, and the rest by its text."""
     columns = [[key, *(row[key] for row in rows)] for key in rows[0]]
     words = [re.split(r"[ _.]", " ".join(column)) for column in columns]
     least = [min(max(map(len, column)), 20) + 4 for column in words]  # characters, with padding

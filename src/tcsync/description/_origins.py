@@ -25,17 +25,21 @@ from tcsync.errors import InputError
 
 UNSTATED, EDITED = Origin("unstated"), Origin("edited")
 _COPIED_SHARE = 0.5  # a file that holds so many of a preset's lines is a copy of it
-# Of the papers' presets. Any other setting is an option of ours that is off, or a choice.
+# Printed in all three papers. A setting that no paper prints counts as chosen.
 _PRINTED_SETTINGS = (
     "dt", "hParams.celsius", "hParams.v_init", "excitatory_rate", "inhibitory_rate",
     "basket_synapses", "plasticity",
 )  # fmt: skip
-# Of those that cfg/presets.py lists with the printed ones.
+# Chosen, although cfg/presets.py lists them with the printed ones.
 _CHOSEN_SETTINGS = {"wang2019": ["lgn", "placement"], "wang2010": ["lgn", "noise_rate"]}
 
 
 class Origins:
-    """Our own files, and copies of them, are held against the file as we wrote it."""
+    """The origin of each setting and netParams value.
+
+    Comments and settings give them. In a preset's file, or a copy of it, a value that differs from
+    the file as it was shipped counts as edited.
+    """
 
     def __init__(self, circuit: Circuit, statement: Statement) -> None:
         self._statement, recipe = statement, statement.recipe
@@ -56,7 +60,7 @@ class Origins:
         ]
 
     def _of_settings(self, cfg: Any) -> dict[str, Origin]:
-        """Without those whose origin is for the file's comments to say."""
+        """The origin of each setting, except those that the file's comments state."""
         given = self._statement.settings
         if not self._is_ours:
             return {name: EDITED for name in given if name in self._statement.named}
@@ -104,7 +108,7 @@ class Origins:
         return self.settings.get(name) or (Origin("chosen") if self._is_ours else UNSTATED)
 
     def of(self, path: editing.Path) -> Origin:
-        """Of the value at this path of the netParams."""
+        """The origin of the value at this path of the netParams."""
         written: Any = self._written
         for key in path:
             written = written.get(key) if isinstance(written, dict) else None

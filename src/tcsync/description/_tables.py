@@ -108,8 +108,9 @@ def inputs(circuit: Circuit) -> Iterator[Row]:
     for name, entry in params["popParams"].items():
         if name in circuit.sources:
             kind = "listed spike times" if "spkTimes" in entry else "random spike trains"
-            if name in circuit.stimuli:
+            if name in circuit.inputs:
                 kind = str(circuit.inputs[name]["name"])
+            if name in circuit.stimuli:
                 entry = {key: value for key, value in entry["stimulus"].items() if value}
             yield {"name": name, "type": kind, "description": _with_units(entry, UNITS)}
     for label, target in params["stimTargetParams"].items():
@@ -132,11 +133,8 @@ def _pattern(made: Projection, circuit: Circuit) -> str:
     if "connList" in shown:
         shown["connList"] = f"of {len(entry['connList'])} pairs"
     is_paired = shown.keys() & set(PAIRINGS) or "each" in text(shown.get("placement"))
-    return (
-        _with_units(shown, UNITS)
-        if is_paired
-        else f"all to all, {_with_units(shown, UNITS)}".rstrip(", ")
-    )
+    words = _with_units(shown, UNITS)
+    return words if is_paired else f"all to all, {words}".rstrip(", ")
 
 
 def _channels(group: Cells) -> Iterator[str]:
