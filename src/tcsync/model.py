@@ -102,7 +102,7 @@ class Model:
     @property
     def settings(self) -> dict[str, Any]:
         """Every setting with the value in force, and the paths that were set."""
-        statement = self._current()
+        statement = replace(self._edited(), cfg=self.cfg)  # this needs no new netParams
         return statement.settings | editing.plain(statement.paths)
 
     @property

@@ -139,10 +139,8 @@ class Statement:
             setattr(without, name, None)
             with contextlib.suppress(InputError):  # then another setting needs this one
                 usual = resolve(without)
-                if (
-                    getattr(usual, name) != getattr(now, name)
-                    and self._built(usual) == self.unedited
-                ):
+                is_own = getattr(usual, name) != getattr(now, name)
+                if is_own and self._built(usual) == self.unedited:
                     idle.append(name)
         return idle
 
