@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tcsync import data
+from tcsync._files import PathLike, is_file_or_run
 from tcsync.errors import InputError, unknown
 from tcsync.inputs import recorded
 from tcsync.inputs.bank import Bank, Shape, Together
@@ -111,6 +112,17 @@ def named_trials(name: str) -> Trials | None:
         trials = _recording(name, path, path.stat().st_mtime_ns)
     trials.times.flags.writeable = False
     return trials
+
+
+def read_input(source: PathLike, **options: Any) -> Trials:
+    """The trials of a recording or, if there is none of that name, of one of NAMES.
+
+    Args:
+        source: a file, a folder or a name.
+        **options: the keywords of `read_trials`.
+    """
+    named = None if options or is_file_or_run(source) else named_trials(os.fspath(source))
+    return read_trials(source, **options) if named is None else named
 
 
 @lru_cache(maxsize=len(NAMES))
