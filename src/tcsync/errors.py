@@ -21,7 +21,19 @@ def unknown(kind: str, name: object, allowed: Iterable[object], where: str = "")
     if near:
         hint = f"Did you mean {by_lower[near[0]]!r}?"
     elif names:
-        hint = f"Choose from: {', '.join(names[:40])}{', ...' if len(names) > 40 else ''}."
+        hint = f"Choose from: {listing(names)}."
     else:
         hint = "None is defined."
     return InputError(f"Unknown {kind} {name!r}{place}. {hint}")
+
+
+def listing(names: Iterable[object], most: int = 40) -> str:
+    """Names for a message, cut short after `most`."""
+    shown = [str(name) for name in names]
+    return ", ".join(shown if len(shown) <= most else [*shown[:most], "..."])
+
+
+def check_limit(subject: str, amount: float, limit: int, things: str, mend: str) -> None:
+    """Refuse an amount that is past a stated limit. `subject` ends with its verb."""
+    if amount > limit:
+        raise InputError(f"{subject} {amount:,.0f} {things}, past the limit of {limit:,}. {mend}")

@@ -135,13 +135,14 @@ def neuroexplorer_file(session):
     return head + data
 
 
-def plexon_file(session):
+def plexon_file(session, starts_s=(), stops_s=()):
     head = struct.pack(
-        "<4si128s12i", b"PLEX", 102, b"", TICKS_A_SECOND, 1, 1, 2, 0, 0, 2020, 1, 1, 0, 0, 0
+        "<4si128s12i", b"PLEX", 102, b"", TICKS_A_SECOND, 1, 3, 2, 0, 0, 2020, 1, 1, 0, 0, 0
     )
     head = head.ljust(7504, b"\0")
     head += struct.pack("<32s32s5i", b"sig001", b"", 1, 0, 0, 0, 1).ljust(1020, b"\0")
-    head += struct.pack("<32si", b"Strobed", 257).ljust(296, b"\0")
+    for channel in ((b"Strobed", 257), (b"Start", 258), (b"Stop", 259)):
+        head += struct.pack("<32si", *channel).ljust(296, b"\0")
     for channel in (0, 1):  # field potentials of unequal length
         head += struct.pack("<32s5i", b"FP0%d" % channel, channel, 1000, 1, 1, 1).ljust(296, b"\0")
     for channel in (0, 1, 1):
@@ -149,10 +150,20 @@ def plexon_file(session):
     blocks = [(tick, 1, 1, 1) for tick in ticks(session.clock_s)] + [(5, 1, 1, 0)]
     blocks += [(tick, 1, 1, 2) for tick in ticks(session.other_clock_s)]
     blocks += zip(ticks(session.onsets_s), [4] * 12, [257] * 12, session.orientations, strict=True)
+    blocks += [(tick, 4, 258, 0) for tick in ticks(starts_s)]
+    blocks += [(tick, 4, 259, 0) for tick in ticks(stops_s)]
     return head + b"".join(
         struct.pack("<HHI4H", kind, 0, tick, channel, unit, 0, 0)
         for tick, kind, channel, unit in sorted(blocks)
     )
+
+
+def test_a_pause_of_a_plexon_recording_gives_no_trials(tmp_path, session):
+    path = tmp_path / "s.plx"
+    path.write_bytes(plexon_file(session, starts_s=[0, 3, 9], stops_s=[2.25, 5.5, 14]))
+    _, table = open_recording(path, period=250, start=2000).read("sig001/1")
+    # The cells fire between 5.5 and 9 s, so that was no pause.
+    assert table["onset_ms"].tolist() == [2000, *range(3000, 13250, 250)]
 
 
 def spike2_bytes(*channels):

@@ -59,6 +59,7 @@ def read(tmp_path):
         "trial,time\n" + ROWS.replace("1200.5", '"1,200.5"'),
         "trial;time\n" + spike_rows("{trial};{time}").replace(".", ",").replace("1200", "1.200"),
         '"trial" "time"\n' + spike_rows('"{row}" {trial} {time}'),
+        "trial,time\n,ms\n" + spike_rows('"{row}",{trial},{time}'),
         ",trial,time\n" + spike_rows("{row},{trial},{time}"),
         "mouse,trial_start_time,trial,spike_time\n" + spike_rows("m1,7,trial_{next},{time}"),
         "trial,time\n" + "\n".join(ROWS.split()[::-1]),
@@ -186,6 +187,7 @@ def test_options_settle_what_the_file_leaves_open(read):
     assert read("# n_trials: 5\n" + ROWS) == [*TRAINS, []]
     assert read("timestamps population node_ids\n") == []
     assert read("trial,time\n", n_trials=2) == [[], []]
+    assert read("trial,orientation,time\n", n_trials=2) == [[], []]
     with pytest.raises(InputError, match="states a unit"):
         read("trial,time_ms\n" + ROWS, units="s")
 

@@ -135,3 +135,8 @@ def test_sweeps_of_a_current_are_not_spikes(write):
     samples = np.random.default_rng(0).normal(200, 20, (2000, 4)).round(2)
     with pytest.raises(InputError, match="sampled signal"):
         open_recording(write("current.csv", *samples.tolist()), units="ms").read()
+
+
+def test_events_from_python_can_be_inspected(write):
+    found = inspect_recording(write("cell.txt", "time_ms", 12.5, 520), events=np.array([0, 500]))
+    assert found["n_trials"] == 2

@@ -4,9 +4,9 @@ Every format fills one idea of a recording, `_contents.Contents`: units, and tab
 events. `_formats` picks the format's reader, and `_recording` selects and cuts for all of them.
 """
 
+from tcsync._neo import from_neo, to_neo
 from tcsync.formats.spikes import write_trials
 from tcsync.spikefiles._inspect import inspect_recording
-from tcsync.spikefiles._neo import from_neo, to_neo
 from tcsync.spikefiles._read import open_recording, read_trials
 from tcsync.spikefiles._recording import Recording
 from tcsync.spikefiles._request import options_called

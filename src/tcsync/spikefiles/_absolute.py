@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tcsync._files import PathLike
 from tcsync.errors import InputError
-from tcsync.spikefiles import _names
+from tcsync.spikefiles import _conditions, _names
 from tcsync.spikefiles._clock import to_ms
-from tcsync.spikefiles._conditions import varies
 from tcsync.spikefiles._contents import Floats, Integers, Spikes
-from tcsync.spikefiles._request import SHORTEST_TRIAL_MS, MissingOption, note
+from tcsync.spikefiles._request import SHORTEST_TRIAL_MS, MissingOption, Request, note
 
 _LEAST_SPACING_MS = 50  # a latency may drift from trial to trial, but not by this much
 
@@ -40,21 +38,19 @@ def on_one_clock(trials: Integers, times: Floats) -> bool:
     return bool(apart and in_order and (several_spikes or n_trials >= 6))
 
 
-def from_onset(
-    spikes: Spikes, trials: Integers, sample_rate: float | None, path: PathLike
-) -> Spikes:
+def from_onset(request: Request, spikes: Spikes, trials: Integers) -> Spikes:
     """The spikes timed from the start of their trial, by what the other columns tell of that."""
-    spiking = ~np.isnan(spikes.times)
+    path, spiking = request.path, ~np.isnan(spikes.times)
     found: dict[str, Floats] = {}
     for name, column in spikes.columns.items():
         if column.dtype == object or np.isnan(column[spiking]).any():
             continue
         stated = _names.unit(name, path) if _names.is_timing(name) else None
         for unit in [stated] if stated else [spikes.time_unit or "ms", "ms", "s"]:
-            if unit == "samples" and not sample_rate:
+            if unit == "samples" and not request.rate_hz:
                 continue
-            values = to_ms(column, unit, sample_rate)
-            if _names.is_onset(name) and not varies(column, trials):
+            values = to_ms(column, unit, request.rate_hz)
+            if _names.is_onset(name) and not _conditions.varies(column, trials):
                 relative = np.round(spikes.times - values, 9)
             elif _keeps_pace(values[spiking], spikes.times[spiking], trials[spiking]):
                 relative = np.where(spiking, values, np.nan)
@@ -78,7 +74,7 @@ def from_onset(
         )
     (name,) = choices
     how = "took the times in" if measured else "timed each spike from"
-    note(f"note: the times of {path} are on the recording's clock; {how} the column {name}.")
+    note(f"the times of {path} are on the recording's clock; {how} the column {name}.")
     duration = spikes.duration or (None if measured else _stated_length(spikes, found[name], name))
     return replace(spikes, times=found[name], duration=duration)
 
@@ -88,7 +84,7 @@ def _keeps_pace(values: Floats, times: Floats, trials: Integers) -> bool:
     order = np.argsort(trials, kind="stable")
     same_trial = np.diff(trials[order]) == 0
     drift = np.abs(np.diff((times - values)[order]))[same_trial]
-    return bool(len(drift) and drift.max() < 1.01 and varies(values, trials))
+    return bool(len(drift) and drift.max() < 1.01 and _conditions.varies(values, trials))
 
 
 def _stated_length(spikes: Spikes, relative: Floats, onset: str) -> float | None:

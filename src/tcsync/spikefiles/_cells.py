@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from tcsync._progress import progress_line
 from tcsync.errors import InputError
 from tcsync.formats.text import read_text
-from tcsync.spikefiles._names import is_timing
+from tcsync.spikefiles import _names
 from tcsync.spikefiles._request import Request
 
 Row = tuple[int, list[str]]
@@ -39,12 +39,19 @@ def is_number(cell: str) -> bool:
     return bool(_LOOKS_NUMERIC.fullmatch(cell))
 
 
-def is_missing(cell: str) -> bool:
+def is_blank(cell: str) -> bool:
     return not cell or cell.lower() in _MISSING
 
 
 def is_comment(cells: list[str]) -> bool:
     return bool(cells and _COMMENT.match(cells[0]))
+
+
+def trimmed(row: list[str]) -> list[str]:
+    end = len(row)
+    while end and not row[end - 1]:
+        end -= 1
+    return row[:end]
 
 
 class Cells:
@@ -67,7 +74,8 @@ class Cells:
             self.separator = "\t"
         else:
             self.separator = declared[1] if declared else self._likeliest_separator(request.decimal)
-        self.sample = list(islice(self.rows(), SAMPLE_LINES))
+        #: The first rows that are not empty.
+        self.sample = [(line, row) for line, row in islice(self.rows(), SAMPLE_LINES) if any(row)]
         self.decimal = request.decimal
 
     @property
@@ -108,6 +116,12 @@ class Cells:
                 raise self.fault(number, f"{error}. Check its quotes.") from error
             number += 1 + line.count("\f")
 
+    def body(self, last_title: int, header: list[str] | None = None) -> Iterator[Row]:
+        """The rows below the titles, less comments and repeats of the header."""
+        for line, row in self.rows():
+            if line > last_title and not is_comment(row) and not (header and row == header):
+                yield line, row
+
     def fault(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {problem}")
 
@@ -119,7 +133,7 @@ class Cells:
             if "_" not in cell:  # which float() would skip
                 return float(cell)
         except ValueError:
-            if is_missing(cell):
+            if is_blank(cell):
                 return math.nan
         raise self.fault(
             line, f"{cell[:40]!r} is not a number. Correct it, or start the line with #."
@@ -168,10 +182,20 @@ class ColumnReader:
         self._texts = {index: io.StringIO() for index in indices}  # far smaller than lists
         self.lines = array("q")
 
-    def add(self, line: int, row: list[str]) -> None:
-        self.lines.append(line)
-        for index, text in self._texts.items():
-            text.write(f"{row[index]}\n" if index < len(row) else "\n")
+    def read(self, rows: Iterable[Row], least: int, most: int) -> Iterator[Row]:
+        """Gather from each row that is not empty, and pass it on; refuse one of another length."""
+        for line, row in filter(lambda numbered: any(numbered[1]), rows):
+            if len(row) < least or any(row[most:]):
+                raise self._cells.fault(
+                    line,
+                    f"{len(trimmed(row))} cells under a header of {most}: the columns are of "
+                    "unequal length, the file is truncated, or a decimal comma splits a number. "
+                    + ("Pad the columns with NaN." if self._cells.spaced else "Correct it."),
+                )
+            self.lines.append(line)
+            for index, text in self._texts.items():
+                text.write(f"{row[index]}\n" if index < len(row) else "\n")
+            yield line, row
 
     def column(self, index: int) -> tuple[NDArray[Any], InputError | None]:
         """Numbers; or else text, with the error that names the first cell that is no number."""
@@ -219,5 +243,5 @@ def _one_column_of_decimal_commas(lines: list[str]) -> bool:
         return False
     others = [line for line in lines if line.strip() and not re.match(r"\s*-?\d", line)]
     rising = sorted(data, key=lambda line: float(line.replace(",", "."))) == data
-    named = bool(others) and "," not in others[-1] and is_timing(others[-1])
+    named = bool(others) and "," not in others[-1] and _names.is_timing(others[-1])
     return any(re.search(r",0\d", line) for line in data) or (named and rising)

@@ -15,28 +15,22 @@ _USUAL_SAMPLE_RATE_HZ = 30_000
 _DAY_MS = 86_400_000
 
 
-def to_ms(times: Floats, unit: str, sample_rate: float | None = None) -> Floats:
+def to_ms(times: Floats, unit: str, rate_hz: float | None = None, place: PathLike = "") -> Floats:
     if unit == "ms":
         return times
-    factor = 1000 / sample_rate if unit == "samples" and sample_rate else ms_per(unit)
-    assert factor is not None
+    factor = 1000 / rate_hz if unit == "samples" and rate_hz else ms_per(unit)
+    if factor is None:
+        message = f"The times of {place} are in samples. Give --sample-rate HZ."
+        raise MissingOption(message, sample_rate=_USUAL_SAMPLE_RATE_HZ)
     # Rounding to a picosecond makes 0.0411 s equal 41.1 ms, so that no spike slips over an edge.
     return np.round(times * factor, 9)
-
-
-def require_sample_rate(place: PathLike, unit: str, sample_rate: float | None) -> None:
-    if unit == "samples" and not sample_rate:
-        raise MissingOption(
-            f"The times of {place} are in samples. Give --sample-rate HZ.",
-            sample_rate=_USUAL_SAMPLE_RATE_HZ,
-        )
 
 
 def is_whole(times: Floats) -> bool:
     return np.array_equal(times, np.round(times), equal_nan=True)
 
 
-def in_ms(request: Request, spikes: Spikes, sample_rate: float | None) -> Spikes:
+def in_ms(request: Request, spikes: Spikes) -> Spikes:
     """`spikes` with their times in ms; `time_unit` then remembers the unit that they came in."""
     path, asked = request.path, _names.time_unit(request.units or "")
     if asked and spikes.time_unit and asked != spikes.time_unit:
@@ -45,21 +39,22 @@ def in_ms(request: Request, spikes: Spikes, sample_rate: float | None) -> Spikes
             "correct the file."
         )
     unit = asked or spikes.time_unit
-    if unit is None and sample_rate and is_whole(spikes.times):
+    if unit is None and request.rate_hz and is_whole(spikes.times):
         unit = "samples"
     if request.sample_rate and unit != "samples" and request.events is None:
         raise InputError(
             f"The times of {path} are not sample counts: they have a unit or fractions. "
             "Leave out --sample-rate."
         )
+    as_stored = spikes.without_listings()
     if spikes.time_unit is None:
-        _refuse_bins(path, spikes.without_listings())
-    require_sample_rate(path, unit or "ms", sample_rate)
-    timed = replace(spikes, times=to_ms(spikes.times, unit or "ms", sample_rate), time_unit=unit)
+        _refuse_bins(path, as_stored)
+    times = to_ms(spikes.times, unit or "ms", request.rate_hz, path)
+    timed = replace(spikes, times=times, time_unit=unit)
     _refuse_signals(path, timed.without_listings())
     if unit is None:
-        _refuse_seconds(path, spikes.without_listings())
-        _suspect_samples(path, spikes.without_listings())
+        _refuse_seconds(path, as_stored)
+        _suspect_samples(path, as_stored)
     return replace(timed, time_unit=unit or "ms")
 
 
@@ -154,4 +149,4 @@ def _suspect_samples(path: PathLike, spikes: Spikes) -> None:
     if times.max() > _DAY_MS:
         raise MissingOption(doubt, sample_rate=_USUAL_SAMPLE_RATE_HZ)
     if rate_hz < 5:
-        note(f"note: {doubt}")
+        note(f"{doubt}")

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsync._files import PathLike
-from tcsync.errors import InputError, unknown
+from tcsync.errors import InputError, listing, unknown
 from tcsync.spikefiles import _names
 from tcsync.spikefiles._contents import Integers, Table, rows_by_value
-from tcsync.spikefiles._request import listing, note
+from tcsync.spikefiles._request import note
 
 #: The values that each named column may have.
 Where = dict[str, list[str]]
@@ -38,19 +38,19 @@ def column_named(table: Table, name: str) -> str | None:
     return next((column for column in table if column.lower() == name.lower()), None)
 
 
-def require_column(table: Table, name: str, path: PathLike) -> str:
-    found = column_named(table, name)
-    if found is None:
-        raise unknown("column", name, table, f"the trials or events of {path}")
-    return found
-
-
 def is_missing(column: NDArray[Any]) -> NDArray[np.bool_]:
     return column == "" if column.dtype == object else np.isnan(column)
 
 
 def missing_column(like: NDArray[Any], length: int) -> NDArray[Any]:
     return np.full(length, "", object) if like.dtype == object else np.full(length, np.nan)
+
+
+def padded_table(table: Table, n_rows: int) -> Table:
+    return {
+        name: np.append(column, missing_column(column, max(n_rows - len(column), 0)))
+        for name, column in table.items()
+    }
 
 
 def codes(column: NDArray[Any]) -> Integers:
@@ -85,6 +85,51 @@ def distinct(column: NDArray[Any]) -> list[Any]:
     return [int(value) if value % 1 == 0 else value for value in np.unique(present).tolist()]
 
 
+def grouped_rows(column: NDArray[Any]) -> dict[Any, Integers]:
+    """The rows of each value, from the least. Rows without one are left out."""
+    rows, values = np.flatnonzero(~is_missing(column)), distinct(column)
+    ranks = np.searchsorted(np.array(values, column.dtype), column[rows])
+    return {values[rank]: rows[members] for rank, members in rows_by_value(ranks)}
+
+
+def matching_rows(table: Table, where: Where, path: PathLike, strict: bool) -> Integers:
+    """The rows that have, in each named column, one of its wanted values.
+
+    `strict` refuses a value that no trial has, and a combination that leaves none.
+    """
+    keep = np.ones(len(table["trial_index"]), bool)
+    for asked, values in where.items():
+        column = table[require_column(table, asked, path)]
+        matching = {value: _equal(column, value) for value in values}
+        absent = [value for value in values if not matching[value].any()]
+        if strict and absent:
+            raise InputError(
+                f"No trial of {path} has {asked}={absent[0]}. Choose from: "
+                f"{listing(map(shown, distinct(column)))}."
+            )
+        keep &= np.any(list(matching.values()), axis=0)
+    if strict and where and not keep.any():
+        raise InputError(f"No trial of {path} meets every --where. Leave one out.")
+    return np.flatnonzero(keep)
+
+
+def require_column(table: Table, name: str, path: PathLike) -> str:
+    found = column_named(table, name)
+    if found is None:
+        raise unknown("column", name, table, f"the trials or events of {path}")
+    return found
+
+
+def note_missing(table: Table, names: Iterable[str], path: PathLike) -> None:
+    for name in names:
+        if n_missing := np.count_nonzero(is_missing(table[name])):
+            note(
+                f"{n_missing:,} trials of {path} have no {name}, and belong to none of its "
+                "values. A silent trial has none unless a row lists it, with an empty time; "
+                "--n-trials N gives a condition its silent trials."
+            )
+
+
 def shown(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
@@ -109,33 +154,10 @@ def note_pooled(table: Table, groups: list[Integers], names: list[str], path: Pa
     if mixed:
         parts = [f"{name} ({listing(map(shown, values[name]), 6)})" for name in mixed]
         note(
-            f"note: the trials of {path} differ in {listing(parts, 8)}, and are pooled. Choose "
+            f"the trials of {path} differ in {listing(parts, 8)}, and are pooled. Choose "
             f"with --where {mixed[0]}={shown(values[mixed[0]][0])}, or compare with "
             f"`tcsync analyze --by {mixed[0]}`."
         )
-
-
-def matching_rows(table: Table, n_rows: int, where: Where, path: PathLike) -> Integers:
-    """The rows that have, in each named column, one of its wanted values."""
-    keep = np.ones(n_rows, bool)
-    for asked, values in where.items():
-        name = require_column(table, asked, path)
-        keep &= np.any([_equal(table[name], value) for value in values], axis=0)
-    return np.flatnonzero(keep)
-
-
-def check_where(table: Table, rows: Integers, where: Where, path: PathLike) -> None:
-    """Refuse a value that no trial has, and a combination that leaves none."""
-    for asked, values in where.items():
-        column = table[require_column(table, asked, path)]
-        absent = [value for value in values if not _equal(column, value).any()]
-        if absent:
-            raise InputError(
-                f"No trial of {path} has {asked}={absent[0]}. Choose from: "
-                f"{listing(map(shown, distinct(column)))}."
-            )
-    if where and not len(rows):
-        raise InputError(f"No trial of {path} meets every --where. Leave one out.")
 
 
 def _equal(column: NDArray[Any], value: str) -> NDArray[np.bool_]:
@@ -164,20 +186,3 @@ def _plain(text: str) -> float | str:
     except ValueError:
         return text.lower()
     return number if math.isfinite(number) else text.lower()
-
-
-def grouped_rows(column: NDArray[Any]) -> dict[Any, Integers]:
-    """The rows of each value, from the least. Rows without one are left out."""
-    rows, values = np.flatnonzero(~is_missing(column)), distinct(column)
-    ranks = np.searchsorted(np.array(values, column.dtype), column[rows])
-    return {values[rank]: rows[members] for rank, members in rows_by_value(ranks)}
-
-
-def note_missing(table: Table, names: Iterable[str], path: PathLike) -> None:
-    for name in names:
-        if n_missing := np.count_nonzero(is_missing(table[name])):
-            note(
-                f"note: {n_missing:,} trials of {path} have no {name}, and belong to none of its "
-                "values. A silent trial has none unless a row lists it, with an empty time; "
-                "--n-trials N gives a condition its silent trials."
-            )

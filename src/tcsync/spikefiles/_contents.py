@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tcsync._files import PathLike
-from tcsync.errors import InputError, unknown
-from tcsync.spikefiles._request import MissingOption, listing
+from tcsync.errors import InputError, check_limit
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -53,7 +53,7 @@ class Spikes:
     def take(self, rows: NDArray[Any]) -> "Spikes":
         return replace(
             self,
-            times=self.times[rows],
+            times=np.asarray(self.times[rows], float),  # a sorter's whole numbers only now
             ids=None if self.ids is None else self.ids[rows],
             lines=None if self.lines is None else self.lines[rows],
             columns=take_rows(self.columns, rows),
@@ -63,6 +63,17 @@ class Spikes:
         """Only the rows that are spikes."""
         listed = np.isnan(self.times)
         return self.take(~listed) if listed.any() else self
+
+    def as_unit(self, name: str, **details: Any) -> "Entry[Spikes]":
+        return Entry(name, lambda: self, int(np.count_nonzero(~np.isnan(self.times))), **details)
+
+    def split(
+        self, members: NDArray[Any], name_of: Callable[[Any], str], path: PathLike
+    ) -> "list[Entry[Spikes]]":
+        """A unit for each distinct value of `members`, which has one for each spike."""
+        groups = list(islice(rows_by_value(members), MAX_UNITS + 1))
+        check_limit(f"{path} has at least", len(groups), MAX_UNITS, "units", "Check its ids.")
+        return [Entry(name_of(one), partial(self.take, rows), len(rows)) for one, rows in groups]
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,20 +119,6 @@ class Contents:
     together: bool = True  # false if the units may come from different sessions
 
 
-def loaded_unit(name: str, spikes: Spikes, **details: Any) -> Entry[Spikes]:
-    return Entry(name, lambda: spikes, int(np.count_nonzero(~np.isnan(spikes.times))), **details)
-
-
-def loaded_events(name: str, table: EventTable, **details: Any) -> Entry[EventTable]:
-    return Entry(name, lambda: table, len(next(iter(table.columns.values()))), **details)
-
-
-def code_columns(codes: NDArray[Any]) -> Table:
-    """Spike2's four codes for each marker, less those after the first that are not used."""
-    columns = {f"code{k}": column * 1.0 for k, column in enumerate(codes.T[1:], 2) if column.any()}
-    return {"code": codes[:, 0] * 1.0, **columns}
-
-
 def from_trains(trains: list[Floats]) -> Spikes:
     ids = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
     return Spikes(np.concatenate([np.empty(0), *trains]), ids, "positions", n_trials=len(trains))
@@ -140,20 +137,8 @@ def as_events(unit: Entry[Spikes], path: PathLike, likely: bool = True) -> Entry
     return Entry(unit.name, load, unit.size, unit.aliases, likely=likely)
 
 
-def split_units(
-    spikes: Spikes, members: NDArray[Any], name_of: Callable[[Any], str], path: PathLike
-) -> list[Entry[Spikes]]:
-    """A unit for each distinct value of `members`, which has one for each spike."""
-
-    def load(rows: Integers) -> Spikes:
-        return spikes.take(rows)
-
-    units: list[Entry[Spikes]] = []
-    for member, rows in rows_by_value(members):
-        units.append(Entry(name_of(member), partial(load, rows), len(rows)))
-        if len(units) > MAX_UNITS:
-            raise InputError(f"{path} has over {MAX_UNITS:,} units, past the limit. Check its ids.")
-    return units
+def take_rows(table: Table, rows: NDArray[Any]) -> Table:
+    return {name: column[rows] for name, column in table.items()}
 
 
 def rows_by_value(values: NDArray[Any]) -> Iterator[tuple[Any, Integers]]:
@@ -170,38 +155,6 @@ def rows_by_value(values: NDArray[Any]) -> Iterator[tuple[Any, Integers]]:
         first = last
 
 
-def take_rows(table: Table, rows: NDArray[Any]) -> Table:
-    return {name: column[rows] for name, column in table.items()}
-
-
-def matches(entries: list[Entry[Loaded]], name: str) -> list[Entry[Loaded]]:
-    """The entries with this name or alias; failing that, with it in another case."""
-    exact = [entry for entry in entries if name in (entry.name, *entry.aliases)]
-    return exact or [entry for entry in entries if name.lower() == entry.name.lower()]
-
-
-def named(entries: list[Entry[Loaded]], name: str, kind: str, path: PathLike) -> Entry[Loaded]:
-    """The one entry that is called `name`."""
-    found = matches(entries, name)
-    if not found:
-        raise unknown(kind, name, [entry.name for entry in entries if entry.name], str(path))
-    if len({entry.name for entry in found}) < len(found):
-        raise InputError(f"{path} has several {kind}s called {name}. Give each its own name or id.")
-    if len(found) > 1:
-        raise MissingOption(
-            f"{name!r} is ambiguous in {path}: it could mean {listing(map(described, found))}. "
-            f"Give one of these in full, such as {found[0].name}."
-        )
-    return found[0]
-
-
-def described(entry: Entry[Any]) -> str:
-    return f"{entry.name} ({entry.other_name})" if entry.other_name else entry.name
-
-
 def check_trial_count(path: PathLike, n_trials: float) -> None:
-    if n_trials > MAX_TRIALS:
-        raise InputError(
-            f"{path} would give {n_trials:,.0f} trials, past the limit of {MAX_TRIALS:,}. "
-            "Check the trial numbers, or the period and its unit."
-        )
+    mend = "Check the trial numbers, or the period and its unit."
+    check_limit(f"{path} would give", n_trials, MAX_TRIALS, "trials", mend)

@@ -1,38 +1,21 @@
 """The table of trials of a continuous recording, and the cut itself. All times here are in ms."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from tcsync.errors import InputError
 from tcsync.formats.spikes import check_size
-from tcsync.spikefiles import _conditions
-from tcsync.spikefiles._contents import (
-    Floats,
-    Integers,
-    Spikes,
-    Table,
-    check_trial_count,
-    take_rows,
-)
-from tcsync.spikefiles._events import Events
-from tcsync.spikefiles._request import MissingOption, Request, note
+from tcsync.spikefiles import _contents
+from tcsync.spikefiles._contents import EventTable, Floats, Integers, Spikes, Table, take_rows
+from tcsync.spikefiles._events import Schedule
+from tcsync.spikefiles._request import Request, note
 from tcsync.trials import Trials
 
 _ROUNDING = 1e-7  # a spike this close before an onset is at the onset
 _CLOCK_ERROR = 1e-3  # between the same time as two tables of a file state it
 _CYCLE_SHORTFALL = 0.02  # a last cycle counts if no more than this share of it is missing
-
-
-class Schedule:
-    """When each trial begins and how long it lasts, with its `columns`; the same for all units."""
-
-    def __init__(
-        self, onsets: Floats, lengths: Floats, columns: Table, events: Events | None = None
-    ) -> None:
-        self.onsets, self.lengths, self.events = onsets, lengths, events
-        self.columns = {**columns, "onset_ms": onsets, "trial_index": np.arange(len(onsets))}
-        self.conditions = _conditions.likely_conditions(events.columns) if events else []
 
 
 def by_period(request: Request, duration: float | None, last_spike: float) -> Schedule:
@@ -45,60 +28,35 @@ def by_period(request: Request, duration: float | None, last_spike: float) -> Sc
         count = (duration - start + _ROUNDING) / period  # whole periods only
     else:
         count = (max(last_spike, start - period) - start + _ROUNDING) / period + 1
-    check_trial_count(request.path, count)
+    _contents.check_trial_count(request.path, count)
     onsets = start + period * np.arange(max(math.floor(count), 0))
-    return Schedule(onsets, np.full(len(onsets), request.duration or period), {})
+    return Schedule(onsets, np.full(len(onsets), request.duration or period), {}, [])
 
 
-def lengths_of(request: Request, events: Events) -> Floats:
-    """Of the trials or, with a period, of the presentations."""
-    if request.duration is not None:
-        return np.full(len(events.onsets), request.duration)
-    if events.lengths is None:
-        return np.full(len(events.onsets), _shortest_gap(request, events))
-    # A trial still ends at its stop.
-    return events.lengths if request.period else np.round(events.lengths - (request.start or 0), 6)
-
-
-def by_events(request: Request, events: Events, lengths: Floats) -> Schedule:
+def by_events(request: Request, shown: Schedule) -> Schedule:
     """A trial at each event or, with a period, at each whole cycle of each event."""
     start = request.start or 0.0
     if request.period is None:
-        return Schedule(events.onsets + start, lengths, events.columns, events)
+        return replace(shown, onsets=shown.onsets + start)
 
     period, skipped = request.period, request.skip_cycles or 0
-    firsts, room = events.onsets + start, lengths
+    firsts, room = shown.onsets + start, shown.lengths
     if request.phase == "clock":
-        firsts = start + period * np.ceil((events.onsets - start) / period - _CYCLE_SHORTFALL)
-        room = lengths - (firsts - events.onsets)
+        firsts = start + period * np.ceil((shown.onsets - start) / period - _CYCLE_SHORTFALL)
+        room = shown.lengths - (firsts - shown.onsets)
     known = np.isfinite(room)  # the others keep one row, which is refused if it is selected
     counts = np.where(known, np.floor(room / period + _CYCLE_SHORTFALL) - skipped, 1).clip(0)
     if not counts.any():
         raise InputError(
-            f"The presentations of {events.place} last up to {lengths.max():g} ms, which leaves no "
-            f"cycle of {period:g} ms. With --period, --duration is the length of a presentation."
+            f"The presentations last up to {shown.lengths.max():g} ms, which leaves no cycle of "
+            f"{period:g} ms. With --period, --duration is the length of a presentation."
         )
-    check_trial_count(request.path, counts.sum())
+    _contents.check_trial_count(request.path, counts.sum())
     rows = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
     cycles = skipped + np.arange(len(rows)) - np.searchsorted(rows, rows)
-    return Schedule(
-        firsts[rows] + period * cycles,
-        np.where(known[rows], period, np.nan),
-        {"cycle": cycles + 1, **take_rows(events.columns, rows)},
-        events,
-    )
-
-
-def _shortest_gap(request: Request, events: Events) -> float:
-    gaps = np.diff(np.unique(events.onsets[np.isfinite(events.onsets)]))
-    if not len(gaps):
-        raise MissingOption("One event does not tell how long a trial is. Give --duration MS.")
-    if request.period is not None:
-        note(
-            f"note: took each presentation to last {gaps.min():g} ms, the shortest gap between "
-            "events. If a blank follows it, give its length with --duration MS."
-        )
-    return float(gaps.min())
+    onsets, lengths = firsts[rows] + period * cycles, np.where(known[rows], period, np.nan)
+    columns = {"cycle": cycles + 1, **take_rows(shown.columns, rows)}
+    return replace(shown, onsets=onsets, lengths=lengths, columns=columns)
 
 
 class CutTrials:
@@ -108,10 +66,14 @@ class CutTrials:
         self, request: Request, schedule: Schedule, spikes: Spikes, invalid: Floats | None
     ) -> None:
         self._request, self._schedule, self._times = request, schedule, np.sort(spikes.times)
-        self.columns, self.conditions = schedule.columns, schedule.conditions
-        self.n_rows = len(schedule.onsets)
         starts, stops = schedule.onsets, schedule.onsets + schedule.lengths
-        self._usable = np.ones(self.n_rows, bool)
+        self.columns = {
+            **schedule.columns,
+            "onset_ms": starts,
+            "trial_index": np.arange(len(starts)),
+        }
+        self.conditions = schedule.conditions
+        self._usable = np.ones(len(starts), bool)
         if spikes.observed is not None:
             self._usable &= stops <= _reach(spikes.observed, starts + _CLOCK_ERROR) + _CLOCK_ERROR
         if invalid is not None:
@@ -130,13 +92,13 @@ class CutTrials:
             self._check(rows, events)
         if n_unusable := np.count_nonzero(~self._usable[rows]):
             note(
-                f"note: left out {n_unusable} of {len(rows)} trials of {request.path}, during "
+                f"left out {n_unusable} of {len(rows)} trials of {request.path}, during "
                 "which the unit was not recorded (a pause, obs_intervals or invalid_times)."
             )
         rows = rows[self._usable[rows]]
         return self._cut(rows), take_rows(self.columns, rows)
 
-    def _check(self, rows: Integers, events: Events) -> None:
+    def _check(self, rows: Integers, events: EventTable) -> None:
         onsets, lengths = self._schedule.onsets[rows], self._schedule.lengths[rows]
         valid = np.isfinite(onsets) & np.isfinite(lengths) & (lengths > 0)
         if not valid.all():
@@ -154,7 +116,7 @@ class CutTrials:
             )
         if len(rows) and lengths.min() < 0.99 * lengths.max():
             note(
-                f"note: the trials of {events.place} last from {lengths.min():g} to "
+                f"the trials of {events.place} last from {lengths.min():g} to "
                 f"{lengths.max():g} ms, which adds to the variance of the counts. --duration makes "
                 "them equal."
             )
@@ -168,7 +130,7 @@ class CutTrials:
         check_size(path, int(counts.sum()))
         if len(times) and len(rows) and not counts.any():
             note(
-                f"note: no spike of {path} ({times[0]:g} to {times[-1]:g} ms) falls in a trial. "
+                f"no spike of {path} ({times[0]:g} to {times[-1]:g} ms) falls in a trial. "
                 "Check the onsets, --units and --event-units."
             )
         ids = np.repeat(np.arange(len(onsets)), counts)

@@ -1,38 +1,33 @@
-"""From a table of events to onsets and lengths in ms: which columns, and in which unit."""
+"""Tables of events: reading one from text, and finding its onsets and lengths in ms."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from tcsync.errors import InputError
+from tcsync.errors import InputError, check_limit, listing
 from tcsync.spikefiles import _conditions, _names
-from tcsync.spikefiles._cells import is_number
-from tcsync.spikefiles._clock import is_whole, require_sample_rate, to_ms
-from tcsync.spikefiles._contents import EventTable, Floats, Spikes, Table, take_rows
-from tcsync.spikefiles._request import (
-    SHORTEST_TRIAL_MS,
-    MissingOption,
-    Request,
-    column_index,
-    listing,
-    note,
-)
+from tcsync.spikefiles._cells import Cells, ColumnReader, is_comment, is_number, trimmed
+from tcsync.spikefiles._clock import is_whole, to_ms
+from tcsync.spikefiles._contents import EventTable, Floats, Spikes, Table, check_trial_count
+from tcsync.spikefiles._header import event_header, first_row_of_data, unit_in_titles
+from tcsync.spikefiles._request import SHORTEST_TRIAL_MS, MissingOption, Request, column_index, note
+
+_MAX_COLUMNS = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
-    """Stimulus presentations, in ms on the recording's clock."""
+class Schedule:
+    """When each presentation or trial begins and how long it lasts, on the recording's clock."""
 
-    place: str
-    onsets: Floats
-    lengths: Floats | None  # None if the table does not tell
+    onsets: Floats  # ms
+    lengths: Floats  # ms
     columns: Table
-    lists_trials: bool = False
+    conditions: list[str]  # the columns that look like some
+    events: EventTable | None = None  # where the onsets came from
 
 
-def timed_events(
-    table: EventTable, request: Request, recording: Spikes, sample_rate: float | None
-) -> Events:
+def presentations(table: EventTable, request: Request, recording: Spikes) -> Schedule:
     """`recording` is a unit in ms, whose own unit serves for events that state none."""
     name = onset_column(table, request.event_column)
     numbers = _numbers(table, name)
@@ -47,21 +42,32 @@ def timed_events(
     asked = _names.time_unit(request.event_units or "")
     if asked and stated and asked != stated:
         raise InputError(f"The events state a unit other than {asked}. Leave out --event-units.")
-    unit = asked or stated or _assumed_unit(table, numbers, recording, sample_rate)
-    require_sample_rate(table.place, unit, sample_rate)
-    onsets = to_ms(numbers, unit, sample_rate)
-    lengths = _lengths(table, name, onsets, unit, sample_rate)
+    unit = asked or stated or _assumed_unit(table, numbers, recording, request.rate_hz)
+    onsets = to_ms(numbers, unit, request.rate_hz, table.place)
+    lengths = _stated_lengths(table, name, onsets, unit, request.rate_hz)
+    if request.duration is not None or lengths is None:
+        lengths = np.full(len(onsets), request.duration or _shortest_gap(request, onsets))
+    elif request.period is None:  # a trial that starts late still ends at its stop
+        lengths = np.round(lengths - (request.start or 0), 6)
     order = np.arange(len(onsets)) if table.lists_trials else np.argsort(onsets, kind="stable")
-    columns = {key: column for key, column in table.columns.items() if key != name}
+    columns = {key: column[order] for key, column in table.columns.items() if key != name}
     if request.values_are and "values" in columns:
         columns[request.values_are] = columns.pop("values")
-    return Events(
-        table.place,
-        onsets[order],
-        None if lengths is None else lengths[order],
-        take_rows(columns, order),
-        table.lists_trials,
+    return Schedule(
+        onsets[order], lengths[order], columns, _conditions.likely_conditions(columns), table
     )
+
+
+def _shortest_gap(request: Request, onsets: Floats) -> float:
+    gaps = np.diff(np.unique(onsets[np.isfinite(onsets)]))
+    if not len(gaps):
+        raise MissingOption("One event does not tell how long a trial is. Give --duration MS.")
+    if request.period is not None:
+        note(
+            f"took each presentation to last {gaps.min():g} ms, the shortest gap between "
+            "events. If a blank follows it, give its length with --duration MS."
+        )
+    return float(gaps.min())
 
 
 def onset_column(table: EventTable, asked: str | None) -> str:
@@ -127,8 +133,8 @@ def _numbers(table: EventTable, name: str) -> Floats:
     return table.columns[name].astype(float)
 
 
-def _lengths(
-    table: EventTable, onset: str, onsets: Floats, unit: str, sample_rate: float | None
+def _stated_lengths(
+    table: EventTable, onset: str, onsets: Floats, unit: str, rate_hz: float | None
 ) -> Floats | None:
     """From the column of stops or of durations that goes with the onsets, if there is one."""
     others = [name for name in table.columns if name != onset]
@@ -150,15 +156,14 @@ def _lengths(
         return None
     name = (stops or durations)[0]
     unit = _names.unit(name, table.place) or unit
-    require_sample_rate(table.place, unit, sample_rate)
-    values = to_ms(_numbers(table, name), unit, sample_rate)
+    values = to_ms(_numbers(table, name), unit, rate_hz, table.place)
     lengths = values - onsets if stops else values
     # BIDS gives an instant the duration 0, and a trigger's pulse ends at once.
     return lengths if table.lists_trials or np.any(lengths >= SHORTEST_TRIAL_MS) else None
 
 
 def _assumed_unit(
-    table: EventTable, numbers: Floats, recording: Spikes, sample_rate: float | None
+    table: EventTable, numbers: Floats, recording: Spikes, rate_hz: float | None
 ) -> str:
     """The format's usual unit or else the recording's, unless the events would then miss it."""
     unit = table.usual_unit or recording.time_unit or "ms"
@@ -170,15 +175,15 @@ def _assumed_unit(
     last = recording.times.max()
 
     def fits(other: str) -> bool:
-        return bool(0.5 * last < to_ms(numbers, other, sample_rate).max() < 2 * last)
+        return bool(0.5 * last < to_ms(numbers, other, rate_hz).max() < 2 * last)
 
     def too_close(other: str) -> bool:
-        spacing = np.ptp(to_ms(numbers, other, sample_rate)) / (len(numbers) - 1)
+        spacing = np.ptp(to_ms(numbers, other, rate_hz)) / (len(numbers) - 1)
         return bool(spacing < SHORTEST_TRIAL_MS)
 
     if unit == "samples" and too_close("samples"):
         unit = "s"
-    onsets = to_ms(numbers, unit, sample_rate)
+    onsets = to_ms(numbers, unit, rate_hz)
     better = [other for other in ("s", "ms") if other != unit and fits(other)]
     too_early = bool(better) and onsets.max() < 0.5 * last
     if too_close(unit) or too_early or onsets.max() > 100 * last:
@@ -188,7 +193,50 @@ def _assumed_unit(
             event_units=next(iter(better), None),
         )
     if recording.time_unit == "samples" and not table.usual_unit:
-        note(
-            f"note: took the events of {table.place} to be in {unit}; --event-units says otherwise."
-        )
+        note(f"took the events of {table.place} to be in {unit}; --event-units says otherwise.")
     return unit
+
+
+def read_event_text(cells: Cells, request: Request) -> EventTable:
+    rows = cells.sample
+    numeric = [row for _, row in rows if any(map(is_number, row)) and not is_comment(row)][-20:]
+    if not numeric:
+        raise InputError(f"{cells.path} holds no events. Give a file with a column of onsets.")
+    width = max(len(trimmed(row)) for row in numeric[len(numeric) // 2 :])
+    first = first_row_of_data(rows, numeric[len(numeric) // 2 :])
+    header, last_title = event_header(cells, rows[:first], width, request)
+    titles = [" ".join(row) for line, row in rows if line <= last_title]
+    if not header and first == len(rows) - 1:  # the times lie along one row
+        line, row = rows[first]
+        onsets = np.array([cells.number(cell, line) for cell in trimmed(row)])
+        lines = np.full(len(onsets), line)
+        return EventTable(str(cells.path), {"1": onsets}, "1", unit_in_titles(titles), lines=lines)
+
+    names = header or [""] * width
+    check_limit(f"{cells.path} has", len(names), _MAX_COLUMNS, "columns", "Give one event a row.")
+    reader, rows_below = ColumnReader(cells, range(len(names))), cells.body(last_title, header)
+    check_trial_count(cells.path, sum(1 for _ in reader.read(rows_below, 0, len(names))))
+    columns, faults = {}, {}
+    for index, name in enumerate(names):
+        column, fault = reader.column(index)
+        is_row_number = bool(header) and index == 0 and width > 1  # as pandas and R write it
+        if not name and (is_row_number or _conditions.is_missing(column).all()):
+            continue
+        if name in columns:
+            raise InputError(f"{cells.path} has two columns called {name}. Rename one.")
+        columns[name or str(index + 1)] = column
+        if fault is not None:
+            faults[name or str(index + 1)] = fault
+    # A unit that is typed after each number makes a column of its own.
+    typed = {text for name in faults for text in set(columns[name]) if name.isdecimal()}
+    typed_unit = _names.time_unit(typed.pop()) if len(typed) == 1 else None
+    is_bids = {"onset", "duration"} <= set(header) and ".tsv" in Path(cells.path).suffixes
+    return EventTable(
+        str(cells.path),
+        columns,
+        onset_column="onset" if is_bids else None,
+        time_unit=typed_unit or unit_in_titles(titles[:-1] if len(header) > 1 else titles),
+        usual_unit="s" if is_bids else None,
+        lines=np.array(reader.lines),
+        faults=faults,
+    )

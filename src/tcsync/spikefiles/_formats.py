@@ -11,27 +11,20 @@ from typing import Any
 import h5py
 import numpy as np
 
-from tcsync.errors import InputError
+from tcsync.errors import InputError, listing
 from tcsync.formats import hdf5
 from tcsync.formats.spikes import population_groups, read_spikes
 from tcsync.spikefiles import _phy, _vendors, _workbook
 from tcsync.spikefiles._cells import Cells
-from tcsync.spikefiles._contents import (
-    Contents,
-    Entry,
-    EventTable,
-    Spikes,
-    as_events,
-    matches,
-    named,
-)
-from tcsync.spikefiles._event_text import read_event_text
-from tcsync.spikefiles._matlab import read_matlab
-from tcsync.spikefiles._numpy import read_npy, read_npz
+from tcsync.spikefiles._contents import Contents, Entry, EventTable, Spikes, as_events
+from tcsync.spikefiles._events import read_event_text
+from tcsync.spikefiles._matlab import matlab_variables
+from tcsync.spikefiles._numpy import numpy_variables
 from tcsync.spikefiles._nwb import read_nwb
-from tcsync.spikefiles._request import MissingOption, Request, damage_reported, listing, note
-from tcsync.spikefiles._text import read_text_file
-from tcsync.spikefiles._units import units_to_analyse
+from tcsync.spikefiles._request import TABLE_OPTIONS, MissingOption, Request, damage_reported, note
+from tcsync.spikefiles._text import read_cells
+from tcsync.spikefiles._units import matches, named, units_to_analyse
+from tcsync.spikefiles._variables import contents_of
 
 #: Each format's first bytes, and the suffixes that only it has.
 _NOT_READ: dict[str, tuple[Any, ...]] = {
@@ -58,16 +51,18 @@ def read_contents(request: Request) -> Contents:
             f"{path} is a folder with no spikes.h5 or spike_times.npy. Give a spike file, a run "
             "folder or a Kilosort or Phy folder."
         )
-    readers = {
-        "matlab": read_matlab,
-        "hdf5": _read_hdf5,
-        "npy": read_npy,
-        "npz": read_npz,
-        "workbook": _workbook.read_workbook,
-        "vendor": _vendors.read_vendor_file,
-        "text": read_text_file,
-    }
-    return readers[_format_of(Path(request.path))](request)
+    kind = _format_of(Path(request.path))
+    if kind == "workbook":
+        return _workbook.read_workbook(request)
+    if kind == "text":
+        request.allow_only("a text file", *TABLE_OPTIONS, "decimal")
+        return read_cells(Cells(request), request)
+    if kind in ("MATLAB", "NumPy"):
+        request.allow_only(f"a {kind} file", *TABLE_OPTIONS)
+        variables = matlab_variables(path) if kind == "MATLAB" else numpy_variables(request)
+        return contents_of(kind, request, variables)
+    request.allow_only("an HDF5 file" if kind == "HDF5" else f"a {kind} file")
+    return _read_hdf5(request) if kind == "HDF5" else _vendors.read_vendor_file(path, kind)
 
 
 def _format_of(path: Path) -> str:
@@ -76,11 +71,11 @@ def _format_of(path: Path) -> str:
         head = file.read(20)
     suffix = path.suffix.lower()
     if suffix == ".mat" or (head.startswith(b"MATLAB") and b"MAT-file" in head):
-        return "matlab"
+        return "MATLAB"
     if head.startswith(b"\x89HDF") or suffix in (".h5", ".hdf5", ".nwb") or h5py.is_hdf5(path):
-        return "hdf5"
+        return "HDF5"
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
-        return "npy"
+        return "NumPy"
     if head.startswith(b"PK\x03\x04"):
         return _kind_of_archive(path)
     for kind, (mark, *suffixes) in _NOT_READ.items():
@@ -89,7 +84,7 @@ def _format_of(path: Path) -> str:
                 f"{path} is {kind}, which is not read. Save the spike times as CSV, .xlsx, .npz, "
                 "NWB, MATLAB, .plx, .nex or .smr."
             )
-    return "vendor" if _vendors.vendor_of(path) else "text"
+    return _vendors.vendor_of(head, suffix) or "text"
 
 
 def _kind_of_archive(path: Path) -> str:
@@ -98,14 +93,13 @@ def _kind_of_archive(path: Path) -> str:
     if any(name.startswith("xl/") and name.endswith(".xml") for name in names):
         return "workbook"
     if names and all(name.endswith(".npy") and "/" not in name for name in names):
-        return "npz"
+        return "NumPy"
     raise InputError(
         f"{path} is a zip archive, but no .xlsx or .npz file. Unpack it, or save the spikes as CSV."
     )
 
 
 def _read_hdf5(request: Request) -> Contents:
-    request.allow_only("an HDF5 file")
     with hdf5.reading(request.path) as file:
         if "spikes" not in file and ("nwb_version" in file.attrs or "processing" in file):
             return read_nwb(file, request)
@@ -134,7 +128,7 @@ def read_event_table(request: Request, contents: Contents) -> EventTable:
     events = request.events
     if events is None:
         if contents.trials != "trials":
-            note(f"note: cut {request.path} by its table {contents.trials}.")
+            note(f"cut {request.path} by its table {contents.trials}.")
         return _own_events(request, contents, str(contents.trials))
     if not isinstance(events, str | os.PathLike):
         return _given_times(events)

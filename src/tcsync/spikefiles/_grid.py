@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tcsync._files import PathLike
 from tcsync.errors import InputError
 from tcsync.formats.spikes import check_size, checked
 from tcsync.spikefiles._clock import bins_error, is_whole
-from tcsync.spikefiles._contents import Floats, Spikes
+from tcsync.spikefiles._contents import Floats, Integers, Spikes
 from tcsync.spikefiles._request import MissingOption, Request, note
 
 
@@ -80,13 +81,13 @@ def interpret(grid: Grid, request: Request) -> Spikes:
     if rectangular and any(_starts_low(ids) and _repeats(ids) for ids in leading):
         raise _unclear(request, "a column looks like ids rather than times")
     if numbered:
-        note(f"note: took the first column of {request.path} as trial numbers, not as spikes.")
+        note(f"took the first column of {request.path} as trial numbers, not as spikes.")
         return trial_rows(filled, request, labelled=True)
     if not _ascending(filled):
         columns = grid.transposed(request)
         if len(filled.widths) > 2 and _ascending(columns):
             note(
-                f"note: times in {request.path} rise down the columns; took each as one trial. "
+                f"times in {request.path} rise down the columns; took each as one trial. "
                 "If each is a cell, give --layout cells."
             )
             return trial_rows(columns, request)
@@ -118,7 +119,7 @@ def trial_rows(grid: Grid, request: Request, labelled: bool = False) -> Spikes:
         in_order = np.argsort(listed, kind="stable")
         return Spikes(times[in_order], labels[listed[in_order]])
     if blank := np.count_nonzero(grid.widths == 0):
-        note(f"note: took each empty line of {request.path} as a silent trial, {blank} in all.")
+        note(f"took each empty line of {request.path} as a silent trial, {blank} in all.")
     return Spikes(values[keep], row[keep], "positions", n_trials=len(grid.widths))
 
 
@@ -198,14 +199,26 @@ def _ascending(grid: Grid) -> bool:
     return bool(np.isin(falls, grid.starts).all())
 
 
+def _unclear(request: Request, why: str) -> InputError:
+    return MissingOption(
+        f"The layout of {request.path} is unclear: {why}. Add a header such as trial,time_ms, or "
+        f"give --layout rows, --time-column N and --trial-column N, or --binned MS."
+    )
+
+
 def _column_index(request: Request, name: str) -> int:
     if not str(name).isdecimal() or int(name) < 1:
         raise InputError(f"{request.path} has no column named {name!r}. Give its number, from 1.")
     return int(name) - 1
 
 
-def _unclear(request: Request, why: str) -> InputError:
-    return MissingOption(
-        f"The layout of {request.path} is unclear: {why}. Add a header such as trial,time_ms, or "
-        f"give --layout rows, --time-column N and --trial-column N, or --binned MS."
-    )
+def without_padding(column: Floats, lines: Integers, place: PathLike) -> Floats:
+    """A column's times, less the NaN or zeros that fill it up to the longest."""
+    filled = np.flatnonzero(~np.isnan(column) & (column != 0))
+    times = column[: filled[-1] + 1 if len(filled) else 0]
+    if (faulty := ~np.isfinite(times)).any():
+        raise InputError(
+            f"{place}, line {lines[faulty.argmax()]}: a time is NaN, infinite or missing. Remove "
+            "it; only the end of a column may be empty."
+        )
+    return times

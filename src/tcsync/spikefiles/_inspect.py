@@ -2,27 +2,20 @@
 
 import os
 import shlex
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from tcsync._files import PathLike
 from tcsync.errors import InputError
-from tcsync.spikefiles import _conditions, _names
+from tcsync.spikefiles import _conditions, _names, _request
 from tcsync.spikefiles._contents import Contents, Entry, Spikes, Table
 from tcsync.spikefiles._events import onset_column
 from tcsync.spikefiles._formats import read_contents, read_event_table
 from tcsync.spikefiles._recording import Recording
-from tcsync.spikefiles._request import (
-    TABLE_OPTIONS,
-    MissingOption,
-    Request,
-    collected_notes,
-    flag,
-    request_for,
-)
+from tcsync.spikefiles._request import MissingOption, Request, collected_notes, flag, request_for
 from tcsync.spikefiles._units import chosen_unit
 
-_PARSING_OPTIONS = {*TABLE_OPTIONS, "sheet", "decimal"}
 _LARGEST_EVENT_TABLE_BYTES = 500_000  # a larger file is not read twice to see whether it is one
 
 
@@ -63,11 +56,11 @@ def inspect_recording(path: PathLike, **options: Any) -> dict[str, Any]:
                 guess = _guess(missing, Path(path), options)
                 options |= guess
                 found["choices"] |= missing.choices
-                found["guesses"] |= {
-                    flag(name): str(missing).split(". ")[0] + "." for name in guess
-                }
+                found["guesses"] |= dict.fromkeys(
+                    map(flag, guess), str(missing).split(". ")[0] + "."
+                )
                 problem = None if guess else str(missing)
-                if _PARSING_OPTIONS & guess.keys():
+                if guess.keys() & _request.PARSING_OPTIONS:
                     contents = None
             except InputError as error:
                 if contents is None:
@@ -79,13 +72,15 @@ def inspect_recording(path: PathLike, **options: Any) -> dict[str, Any]:
         conditions = _conditions_of(response.table)
         found |= {"n_trials": len(response.trials), "duration_ms": response.trials.duration}
         found |= {"conditions": conditions, "command": _command(path, options, list(conditions))}
-    shown = [one for one in contents.events if one.likely or one.name == options.get("events")]
+    events = str(options.get("events"))
+    shown = [table for table in contents.events if table.likely or table.name == events]
+    likely = [unit for unit in contents.units if unit.likely]
     with collected_notes():
         return found | {
             "format": contents.format,
             "time_unit": _stated_unit(request, contents),
             "sample_rate_hz": contents.sample_rate,
-            "units": _units(contents),
+            "units": [_described(unit) for unit in likely or contents.units],
             "event_tables": [{"name": table.name, "n_events": table.size} for table in shown],
             "notes": [text for text in notes if "are pooled" not in text],
             "problem": problem,
@@ -105,10 +100,8 @@ def _as_event_table(path: PathLike) -> dict[str, Any] | None:
     except InputError:
         return None
     onsets = table.columns[onset]
-    spike_times = [
-        name for name in table.columns if "spike" in name.lower() or _names.is_cell(name)
-    ]
-    if not _names.is_onset(onset) or spike_times or len(set(onsets)) < 0.9 * len(onsets):
+    has_spikes = any("spike" in name.lower() or _names.is_cell(name) for name in table.columns)
+    if not _names.is_onset(onset) or has_spikes or len(set(onsets)) < 0.9 * len(onsets):
         return None
     if file.suffix.lower() == ".xlsx" and table.place != str(path):  # one sheet of several
         return None
@@ -138,24 +131,12 @@ def _stated_unit(request: Request, contents: Contents) -> str | None:
         return None
 
 
-def _units(contents: Contents) -> list[dict[str, Any]]:
-    likely = [unit for unit in contents.units if unit.likely] or contents.units
-    return [
-        {
-            "name": unit.name,
-            "other_name": unit.other_name,
-            "label": unit.label,
-            "n_spikes": _n_spikes(unit),
-        }
-        for unit in likely
-    ]
-
-
-def _n_spikes(unit: Entry[Spikes]) -> int | None:
-    try:
-        return len(unit.load().without_listings().times) if unit.size is None else unit.size
-    except InputError:
-        return None
+def _described(unit: Entry[Spikes]) -> dict[str, Any]:
+    size = unit.size
+    if size is None:
+        with suppress(InputError):  # a unit that cannot be read is still listed
+            size = len(unit.load().without_listings().times)
+    return {"name": unit.name, "other_name": unit.other_name, "label": unit.label, "n_spikes": size}
 
 
 def _conditions_of(table: Table) -> dict[str, dict[str, int]]:
@@ -174,15 +155,13 @@ def _command(path: PathLike, options: dict[str, Any], conditions: list[str]) -> 
     words = ["tcsync", "analyze", f"./{file}" if file.startswith("-") else file]
     for name, value in options.items():
         if name == "where":
-            where = _conditions.parse_where(value)
-            values = [f"{column}={wanted}" for column in where for wanted in where[column]]
-        elif name == "unit_labels" and not isinstance(value, str):
-            values = [",".join(value)]
-        else:
-            values = [f"{value:.15g}" if isinstance(value, float) else str(value)]
-        if name == "find_period":
+            for column, values in _conditions.parse_where(value).items():
+                words += [word for wanted in values for word in ("--where", f"{column}={wanted}")]
+        elif name == "find_period":
             words += [flag(name)] if value else []
-            continue
-        words += [word for text in values for word in (flag(name), text)]
+        elif name == "unit_labels" and not isinstance(value, str):
+            words += [flag(name), ",".join(value)]
+        else:
+            words += [flag(name), f"{value:.15g}" if isinstance(value, float) else str(value)]
     named = [name for name in conditions if _names.role(name) == "condition"] or conditions
     return shlex.join([*words, *(["--by", named[0]] if named else [])])

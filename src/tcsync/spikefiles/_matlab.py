@@ -13,13 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsync._files import PathLike
-from tcsync.errors import InputError
+from tcsync.errors import check_limit
 from tcsync.formats import hdf5
 from tcsync.formats.spikes import MAX_SPIKES, check_size
 from tcsync.spikefiles._arrays import is_vector
-from tcsync.spikefiles._contents import MAX_UNPACKED_BYTES, Contents, Floats, check_trial_count
-from tcsync.spikefiles._request import TABLE_OPTIONS, Request, damage_reported, note
-from tcsync.spikefiles._variable_files import contents_of
+from tcsync.spikefiles._contents import MAX_UNPACKED_BYTES, Floats, check_trial_count
+from tcsync.spikefiles._request import damage_reported, note
 from tcsync.spikefiles._variables import Variable
 
 _NOT_NUMBERS = ("char", "string", "function_handle")
@@ -29,13 +28,11 @@ _V5_HEADER_BYTES, _V5_COMPRESSED = 128, 15
 _BEST_COMPRESSION = 1032  # of zlib
 
 
-def read_matlab(request: Request) -> Contents:
-    request.allow_only("a MATLAB file", *TABLE_OPTIONS)
-    if not h5py.is_hdf5(request.path):
-        return contents_of("MATLAB", request, list(_v5_variables(request.path)))
-    with hdf5.reading(request.path) as file:
-        variables = list(_v73_variables(file, "", 0, set()))
-    return contents_of("MATLAB", request, variables)
+def matlab_variables(path: PathLike) -> list[Variable]:
+    if not h5py.is_hdf5(path):
+        return list(_v5_variables(path))
+    with hdf5.reading(path) as file:
+        return list(_v73_variables(file, "", 0, set()))
 
 
 def _cell_variable(name: str, cells: NDArray[Any]) -> Iterator[Variable]:
@@ -71,7 +68,7 @@ def _v5_variables(path: PathLike) -> Iterator[Variable]:
         readable = [name for name, is_small in zip(names, small, strict=True) if is_small]
         content = loadmat(path, appendmat=False, variable_names=readable)
     if too_large := sorted(set(names) - set(readable)):
-        note(f"note: skipped {', '.join(too_large)} in {path}: past {MAX_SPIKES:,} elements.")
+        note(f"skipped {', '.join(too_large)} in {path}: past {MAX_SPIKES:,} elements.")
     for name, value in content.items():
         if not name.startswith("__"):
             yield from _v5_value(name, value, 0)
@@ -92,11 +89,8 @@ def _check_unpacked_size(path: PathLike, to_be_read: list[bool]) -> None:
                     break
                 unpacked += len(stream.decompress(packed))
             file.seek(end)
-    if unpacked > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e9:g} GB. Save the "
-            "spike times in a file of their own, or with -v7.3."
-        )
+    mend = "Save the spike times in a file of their own, or with -v7.3."
+    check_limit(f"{path} unpacks to at least", unpacked, MAX_UNPACKED_BYTES, "bytes", mend)
 
 
 def _v5_value(name: str, value: Any, depth: int) -> Iterator[Variable]:
@@ -127,13 +121,13 @@ def _v73_variables(
             continue
         if "MATLAB_sparse" in item.attrs:
             shape = (int(item.attrs["MATLAB_sparse"]), len(hdf5.numeric(item, "jc")) - 1)
-            yield Variable(name, "sparse", shape, partial(_v73_sparse, path, item.name, shape))
+            yield Variable(name, "sparse", shape, partial(_v73_load, path, item.name, shape))
         elif isinstance(item, h5py.Group):
             if depth < _MAX_NESTING and item not in seen:
                 yield from _v73_variables(item, f"{name}.", depth + 1, seen)
         elif _v73_is_numeric(item):
             lengths = (0,) if _v73_is_empty(item) else item.shape[::-1]
-            yield Variable(name, "array", lengths, partial(_v73_reopened, path, item.name))
+            yield Variable(name, "array", lengths, partial(_v73_load, path, item.name, lengths))
         elif (text := _v73_text(item)) is not None:
             yield Variable(name, "text", (1,), partial(text.astype, object))
         elif _v73_is_cell(item):
@@ -166,7 +160,7 @@ def _v73_cell_variable(name: str, item: h5py.Dataset) -> Iterator[Variable]:
     if (cells := content(item, 0)) is not None:
         yield from _cell_variable(name, cells)
     elif n_numbers > 2 * MAX_SPIKES:
-        note(f"note: skipped {name} in {item.file.filename}: past {MAX_SPIKES:,} elements.")
+        note(f"skipped {name} in {item.file.filename}: past {MAX_SPIKES:,} elements.")
 
 
 def _v73_is_cell(item: h5py.HLObject) -> bool:
@@ -202,18 +196,15 @@ def _v73_array(dataset: h5py.Dataset) -> Floats:
     return np.asarray(hdf5.values(dataset), dtype=float).T  # the axes are stored reversed
 
 
-def _v73_reopened(path: str, name: str) -> Floats:
-    with hdf5.reading(path) as file:
-        return _v73_array(file[name])
-
-
-def _v73_sparse(path: str, name: str, shape: tuple[int, int]) -> Any:
+def _v73_load(path: str, name: str, shape: tuple[int, ...]) -> Any:
+    """An array, or a sparse matrix, which is stored as a group."""
     from scipy.sparse import csc_array
 
     with hdf5.reading(path) as file:
-        group = file[name]  # which has no data or rows if every bin is 0
-        data, rows, starts = (
-            _v73_array(group[key]) if key in group else np.empty(0) for key in ("data", "ir", "jc")
+        if isinstance(item := file[name], h5py.Dataset):
+            return _v73_array(item)
+        data, rows, starts = (  # it has no data or rows if every bin is 0
+            _v73_array(item[key]) if key in item else np.empty(0) for key in ("data", "ir", "jc")
         )
     with damage_reported(path, "a sparse matrix"):
         return csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape)

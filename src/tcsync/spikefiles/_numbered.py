@@ -7,17 +7,9 @@ import numpy as np
 from tcsync._files import PathLike
 from tcsync.errors import InputError
 from tcsync.formats.spikes import check_size
-from tcsync.spikefiles import _absolute, _conditions, _names, _restarts
-from tcsync.spikefiles._contents import (
-    Integers,
-    Spikes,
-    Table,
-    check_trial_count,
-    rows_by_value,
-    take_rows,
-)
+from tcsync.spikefiles import _absolute, _conditions, _contents, _names, _restarts
+from tcsync.spikefiles._contents import Integers, Spikes, Table, rows_by_value, take_rows
 from tcsync.spikefiles._request import MissingOption, Request, note, without_repeats
-from tcsync.spikefiles._trial_tables import padded_table
 from tcsync.trials import Trials
 
 _LONG_TRIAL_MS = 10_000
@@ -27,39 +19,37 @@ _LONG_ROW_MS = 120_000
 class NumberedTrials:
     """Every trial of a unit, with its `columns`. `asked` are the columns that will select some."""
 
-    def __init__(
-        self, request: Request, spikes: Spikes, asked: list[str], sample_rate: float | None
-    ) -> None:
+    def __init__(self, request: Request, spikes: Spikes, asked: list[str]) -> None:
         self._path = path = request.path
         if spikes.shared_trials:
             spikes = spikes.shared_trials(spikes, asked, None if asked else request.n_trials)
         series = _restarts.series_columns(spikes, asked, path)
         self._n_selected: int | None = None  # what --n-trials means, if not the whole file
         trials, self.columns = self._number(request, spikes, series, bool(asked))
-        self.n_rows = len(self.columns["trial"])
+        self._n_rows = len(self.columns["trial"])
         _check_listings(request, spikes, trials)
         for name, column in spikes.columns.items():
             if name not in self.columns and not _conditions.varies(column, trials):
                 present = ~_conditions.is_missing(column)
-                self.columns[name] = _conditions.missing_column(column, self.n_rows)
+                self.columns[name] = _conditions.missing_column(column, self._n_rows)
                 self.columns[name][trials[present]] = column[present]
         for name, column in spikes.trial_columns.items():
-            if len(column) == self.n_rows:
+            if len(column) == self._n_rows:
                 self.columns.setdefault(name, column)
         self.conditions = _conditions.likely_conditions(self.columns)
-        self.columns["trial_index"] = np.arange(self.n_rows)
+        self.columns["trial_index"] = np.arange(self._n_rows)
 
         aligned = spikes.ids_are == "nodes" or request.start == 0
         if not aligned and _absolute.on_one_clock(trials, spikes.times):
-            spikes = _absolute.from_onset(spikes, trials, sample_rate, path)
-        elif self.n_rows > 1 and _could_be_cells(spikes):
+            spikes = _absolute.from_onset(request, spikes, trials)
+        elif self._n_rows > 1 and _could_be_cells(spikes):
             note(
-                f"note: took the trains in {path} as trials, of up to "
+                f"took the trains in {path} as trials, of up to "
                 f"{np.nanmax(spikes.times) / 1000:.0f} s. If they are cells, choose one with "
                 "--node ID, and cut it with --events or --period."
             )
         spikes = _one_row_a_spike(request, replace(spikes, ids=trials))
-        self._trials = _cropped(request, spikes, self.n_rows)
+        self._trials = _cropped(request, spikes, self._n_rows)
 
     def _number(
         self, request: Request, spikes: Spikes, series: Table, selecting: bool
@@ -93,24 +83,24 @@ class NumberedTrials:
                 trials[rows] = n_so_far + local
                 parts.append(numbers)
                 n_so_far += len(numbers)
-                check_trial_count(path, n_so_far)
+                _contents.check_trial_count(path, n_so_far)
         lengths = [len(numbers) for numbers in parts]
         if count is None and min(lengths) < max(lengths):
             note(
-                f"note: {path} has from {min(lengths)} to {max(lengths)} trials for each "
+                f"{path} has from {min(lengths)} to {max(lengths)} trials for each "
                 f"{' and '.join(series)}. If silent ones are missing, give --n-trials "
                 f"{max(lengths)}."
             )
         columns = take_rows(series, np.repeat([rows[0] for rows in groups], lengths))
         columns["trial"] = np.concatenate(parts)
         if count is not None and is_total:
-            check_trial_count(path, count)
-            columns = padded_table(columns, count)
+            _contents.check_trial_count(path, count)
+            columns = _conditions.padded_table(columns, count)
         return trials, columns
 
     def take(self, rows: Integers) -> tuple[Trials, Table]:
         columns = take_rows(self.columns, rows)
-        trials = self._trials if len(rows) == self.n_rows else self._trials.take(rows)
+        trials = self._trials if len(rows) == self._n_rows else self._trials.take(rows)
         wanted = self._n_selected
         if wanted is None or wanted == len(rows):
             return trials, columns
@@ -119,9 +109,9 @@ class NumberedTrials:
                 f"{len(rows):,} trials of {self._path} are selected, which do not fit in "
                 f"{wanted:,} trials. Give the right number with --n-trials."
             )
-        note(f"note: added {wanted - len(rows)} silent trials to those selected, for --n-trials.")
+        note(f"added {wanted - len(rows)} silent trials to those selected, for --n-trials.")
         padded = Trials.from_spikes(trials.trial_ids, trials.times, wanted, trials.duration)
-        return padded, padded_table(columns, wanted)
+        return padded, _conditions.padded_table(columns, wanted)
 
 
 def _could_be_cells(spikes: Spikes) -> bool:
@@ -144,7 +134,7 @@ def _check_listings(request: Request, spikes: Spikes, trials: Integers) -> None:
             "columns are of unequal length, or the file is truncated."
         )
     if spikes.lines[listed].any():
-        note(f"note: took each row of {request.path} with no time as a silent trial.")
+        note(f"took each row of {request.path} with no time as a silent trial.")
 
 
 def _one_row_a_spike(request: Request, spikes: Spikes) -> Spikes:
@@ -156,7 +146,7 @@ def _one_row_a_spike(request: Request, spikes: Spikes) -> Spikes:
             whole = np.all((counts >= 0) & (counts % 1 == 0))
             # Unlike the running number of a spike, a count is 0 more than once in a trial.
             if whole and np.bincount(spikes.ids[counts == 0]).max(initial=0) > 1:
-                note(f"note: took each row of {request.path} as {name!r} spikes at its time.")
+                note(f"took each row of {request.path} as {name!r} spikes at its time.")
                 check_size(request.path, int(counts.sum()))
                 return spikes.take(np.repeat(np.arange(len(counts)), counts.astype(np.int64)))
     return spikes
@@ -164,27 +154,20 @@ def _one_row_a_spike(request: Request, spikes: Spikes) -> Spikes:
 
 def _cropped(request: Request, spikes: Spikes, n_trials: int) -> Trials:
     """The trials from --start for --duration, timed from that start."""
-    ids, times, length = spikes.ids, spikes.times, request.duration or spikes.duration
-    assert ids is not None
-    start = request.start or 0.0
-    if start:
-        times = np.round(times - start, 9)
-        if length is not None and not request.duration:
-            length = length - start if length > start else None
-    cropping = bool(request.duration or start)
-    if length is not None or cropping:
-        end = np.inf if length is None else length
-        outside = (times < 0) | (times > end)
-        if outside.any():
-            early = times.min() < 0
-            advice = " --start MS lets trials begin earlier." if early and cropping else ""
-            note(
-                f"note: {outside.sum():,} spikes of {request.path} lie outside {start:g} to "
-                f"{start + end:g} ms; {'left out' if cropping else 'kept'}.{advice}"
-            )
-            if cropping:
-                ids, times = ids[~outside], times[~outside]
-    return Trials.from_spikes(ids, times, n_trials, length)
+    assert spikes.ids is not None
+    start, cropping = request.start or 0, bool(request.duration or request.start)
+    times = np.round(spikes.times - start, 9) if start else spikes.times
+    rest = spikes.duration and spikes.duration - start
+    length = request.duration or (rest if rest and rest > 0 else None)
+    outside = (times < 0) | (times > (length or np.inf))
+    if outside.any() and (length or cropping):
+        advice = " --start MS lets trials begin earlier." if times.min() < 0 and cropping else ""
+        note(
+            f"{outside.sum():,} spikes of {request.path} lie outside {start:g} to "
+            f"{start + (length or np.inf):g} ms; {'left out' if cropping else 'kept'}.{advice}"
+        )
+    kept = ~outside if cropping else slice(None)
+    return Trials.from_spikes(spikes.ids[kept], times[kept], n_trials, length)
 
 
 def _number_trials(
@@ -200,7 +183,7 @@ def _number_trials(
     `count` is the number of trials if it is known, and `from_zero` says that ids count from 0.
     `n_rows` counts the spikes of every unit in these trials.
     """
-    check_trial_count(path, count or 0)
+    _contents.check_trial_count(path, count or 0)
     if not len(ids):
         return ids, np.arange(count or 0)
     low, high = int(ids.min()), int(ids.max())
@@ -224,11 +207,11 @@ def _number_trials(
         )
     countable = countable and not (gaps and first_trial is None)
     if count is None and countable:
-        check_trial_count(path, span)
+        _contents.check_trial_count(path, span)
         silent = span - np.count_nonzero(np.bincount(ids - first))
         if silent or first > 1:
             note(
-                f"note: {path} does not state its number of trials. Took ids {first} to {high}, "
+                f"{path} does not state its number of trials. Took ids {first} to {high}, "
                 f"{silent} of them silent; --first-trial and --n-trials say otherwise."
             )
         return ids - first, first + np.arange(span)
@@ -240,7 +223,7 @@ def _number_trials(
             f"{count:,} trials. Give the right number with --n-trials."
         )
     note(
-        f"note: the ids in {path} ({low} to {high}) are too far apart to count trials. "
+        f"the ids in {path} ({low} to {high}) are too far apart to count trials. "
         f"Took each of the {len(names)} as one trial; --n-trials adds the silent ones."
     )
     nameless = np.full((count or len(names)) - len(names), -1)

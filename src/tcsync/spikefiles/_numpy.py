@@ -10,59 +10,54 @@ from typing import IO, Any
 import numpy as np
 
 from tcsync._files import PathLike
-from tcsync.errors import InputError
+from tcsync.errors import InputError, check_limit
 from tcsync.formats.spikes import check_size
 from tcsync.spikefiles import _names
-from tcsync.spikefiles._contents import MAX_UNITS, MAX_UNPACKED_BYTES, Contents
-from tcsync.spikefiles._request import TABLE_OPTIONS, Request, damage_reported, note
-from tcsync.spikefiles._variable_files import contents_of
+from tcsync.spikefiles._contents import MAX_UNITS, MAX_UNPACKED_BYTES
+from tcsync.spikefiles._request import Request, damage_reported, note
 from tcsync.spikefiles._variables import Variable
 
 _SPARSE_KEYS = {"format", "shape", "data"}  # of scipy.sparse.save_npz
 
 
-def read_npy(request: Request) -> Contents:
-    request.allow_only("a NumPy file", *TABLE_OPTIONS)
+def numpy_variables(request: Request) -> list[Variable]:
+    if Path(request.path).suffix.lower() != ".npy" and zipfile.is_zipfile(request.path):
+        return _archived_variables(request)
     array, stem = mapped_array(request.path), Path(request.path).stem
     # A name such as spike_times_s.npy states the unit, but cell_s.npy need not.
     is_telling = _names.is_timing(stem) and _names.time_unit(stem.rpartition("_")[2])
     name = stem.replace(".", "_") if is_telling else "array"
-    variables = _variables(request.path, name, array.shape, array.dtype, lambda: array)
-    return contents_of("NumPy", request, list(variables))
+    return list(_variables(request.path, name, array.shape, array.dtype, lambda: array))
 
 
-def read_npz(request: Request) -> Contents:
-    request.allow_only("a NumPy file", *TABLE_OPTIONS)
+def _archived_variables(request: Request) -> list[Variable]:
     path, headers = request.path, {}
     with damage_reported(path, "a NumPy file"), zipfile.ZipFile(path) as archive:
-        if len(archive.namelist()) > MAX_UNITS:
-            raise InputError(f"{path} has over {MAX_UNITS:,} arrays, past the limit. Split it.")
+        check_limit(f"{path} has", len(archive.namelist()), MAX_UNITS, "arrays", "Split it.")
         for member in archive.namelist():
             with archive.open(member) as stream:
                 headers[member.removesuffix(".npy")] = _header(stream)
     n_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in headers.values())
-    if n_bytes > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{path} unpacks to {n_bytes / 1e9:,.1f} GB, past the limit of "
-            f"{MAX_UNPACKED_BYTES / 1e9:g} GB. Save the spike times in a file of their own."
-        )
+    check_limit(
+        f"{path} unpacks to", n_bytes, MAX_UNPACKED_BYTES, "bytes", "Save the spikes alone."
+    )
     if headers.keys() >= _SPARSE_KEYS:
-        matrix = _sparse(path)
-        return contents_of(
-            "NumPy", request, [Variable("raster", "sparse", matrix.shape, lambda: matrix)]
-        )
+        from scipy.sparse import load_npz
+
+        with damage_reported(path, "a NumPy file"):
+            matrix = load_npz(path)  # which does not unpickle
+        return [Variable("raster", "sparse", matrix.shape, lambda: matrix)]
     pickled = [name for name, (_, dtype) in headers.items() if dtype.hasobject]
     if len(pickled) == len(headers) or request.population in pickled:
         raise _pickle_error(path)
     if pickled:
-        note(f"note: skipped {', '.join(pickled)} in {path}: pickled objects are never loaded.")
-    variables = [
+        note(f"skipped {', '.join(pickled)} in {path}: pickled objects are never loaded.")
+    return [
         variable
         for name, (shape, dtype) in headers.items()
         if name not in pickled
         for variable in _variables(path, name, shape, dtype, partial(_member, path, name))
     ]
-    return contents_of("NumPy", request, variables)
 
 
 def mapped_array(path: PathLike) -> np.ndarray:
@@ -87,18 +82,6 @@ def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     return shape, dtype
 
 
-def _member(path: PathLike, name: str) -> np.ndarray:
-    with damage_reported(path, "a NumPy file"), np.load(path, allow_pickle=False) as archive:
-        return archive[name]
-
-
-def _sparse(path: PathLike) -> Any:
-    from scipy.sparse import load_npz
-
-    with damage_reported(path, "a NumPy file"):
-        return load_npz(path)  # which does not unpickle
-
-
 def _variables(
     path: PathLike, name: str, shape: tuple[int, ...], dtype: np.dtype, load: Any
 ) -> Iterator[Variable]:
@@ -108,10 +91,8 @@ def _variables(
 
     if dtype.names:  # a table: each field is a column
         for field in dtype.names:
-            column = partial(lambda field: load()[field], field)
-            yield from _variables(
-                path, field, shape + dtype[field].shape, dtype[field].base, column
-            )
+            column, inner = partial(lambda field: load()[field], field), dtype[field]
+            yield from _variables(path, field, shape + inner.shape, inner.base, column)
     elif dtype.kind in "biuf":
         yield Variable(name, "array", shape, numbers, counts_samples=dtype == np.uint64)
     elif dtype.kind in "US":
@@ -123,3 +104,8 @@ def _pickle_error(path: PathLike) -> InputError:
         f"{path} holds pickled Python objects, which could run code and are never loaded. Save "
         "numpy.savez(file, trial=..., times=...) with one entry for each spike, or pad with NaN."
     )
+
+
+def _member(path: PathLike, name: str) -> np.ndarray:
+    with damage_reported(path, "a NumPy file"), np.load(path, allow_pickle=False) as archive:
+        return archive[name]

@@ -10,21 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsync._files import PathLike
-from tcsync.errors import InputError
+from tcsync.errors import InputError, check_limit
 from tcsync.formats import hdf5
 from tcsync.formats.spikes import check_size, checked
-from tcsync.spikefiles import _names
+from tcsync.spikefiles import _contents, _names
 from tcsync.spikefiles._clock import to_ms
-from tcsync.spikefiles._contents import (
-    MAX_UNITS,
-    Contents,
-    Entry,
-    EventTable,
-    Floats,
-    Integers,
-    Spikes,
-    check_trial_count,
-)
+from tcsync.spikefiles._contents import Contents, Entry, EventTable, Floats, Integers, Spikes
 from tcsync.spikefiles._request import Request
 
 _NAME_COLUMNS = ("unit_name", "name")
@@ -34,8 +25,12 @@ _LONGEST_TEXT = 1000
 
 def read_nwb(file: h5py.File, request: Request) -> Contents:
     path = request.path
-    modules = _groups(file.get("processing"))
-    processed = [group for module in modules for group in _groups(module)]
+    processed = [group for module in _groups(file.get("processing")) for group in _groups(module)]
+
+    def tables_with(column: str, folder: str) -> list[h5py.Group]:
+        groups = (*_groups(file.get(folder)), *processed)
+        return [group for group in groups if column in group and len(hdf5.numeric(group, column))]
+
     tables = [file["units"]] if "units" in file else []
     tables += [group for group in processed if "spike_times_index" in group]
     if not tables:
@@ -54,23 +49,14 @@ def read_nwb(file: h5py.File, request: Request) -> Contents:
         units += _units(request, table, table.name.removeprefix("/processing/") + "/")
     intervals = {
         group.name.removeprefix("/intervals/").removeprefix("/processing/"): group
-        for group in (*_groups(file.get("intervals")), *processed)
-        if "start_time" in group and len(hdf5.numeric(group, "start_time"))
+        for group in tables_with("start_time", "intervals")
     }
     invalid = intervals.pop("invalid_times", None)
-    marks = [
-        group
-        for group in (*_groups(file.get("events")), *processed)
-        if "timestamp" in group and len(hdf5.numeric(group, "timestamp"))
-    ]
-    events = [
-        Entry(
-            name,
-            partial(_event_table, request, group.name),
-            len(group["id"]) if "id" in group else None,
-        )
-        for name, group in ({_own_name(group): group for group in marks} | intervals).items()
-    ]
+    marks = {_own_name(group): group for group in tables_with("timestamp", "events")}
+    events = []
+    for name, group in (marks | intervals).items():
+        size = len(group["id"]) if "id" in group else None
+        events.append(Entry(name, partial(_event_table, request, group.name), size))
     trials = "trials" if "trials" in intervals else None
     stimuli = [name for name in intervals if name != "epochs"] or list(intervals)
     if trials is None and len(stimuli) == 1 and request.n_trials != 1:
@@ -89,8 +75,7 @@ def _own_name(item: h5py.HLObject) -> str:
 
 def _units(request: Request, table: h5py.Group, prefix: str) -> list[Entry[Spikes]]:
     path, n_units = request.path, len(hdf5.numeric(table, "id"))
-    if n_units > MAX_UNITS:
-        raise InputError(f"{path} has over {MAX_UNITS:,} units, past the limit. Split the file.")
+    check_limit(f"{path} has", n_units, _contents.MAX_UNITS, "units", "Split the file.")
     edges = _edges(table, "spike_times", n_units)
     if not n_units or edges is None:
         raise InputError(f"{path}: the units table is empty, or its columns are of unequal length.")
@@ -105,7 +90,7 @@ def _units(request: Request, table: h5py.Group, prefix: str) -> list[Entry[Spike
             spellings = [f"name={name}", name, *spellings]
         label = f"id={number}" if clashes else number
         aliases = tuple(prefix + other for other in spellings if name and other != label)
-        load = partial(_unit, request, table.name, row, number, edges[row], edges[row + 1])
+        load = partial(_unit, request, table.name, row, number, edges)
         size = int(edges[row + 1] - edges[row])
         units.append(Entry(prefix + label, load, size, aliases, labels[row]))
     return units
@@ -127,32 +112,27 @@ def _texts(table: h5py.Group, keys: tuple[str, ...], n_rows: int) -> list[str]:
     return [f"{value:.15g}" if isinstance(value, float) else str(value) for value in column]
 
 
-def _unit(
-    request: Request, table_name: str, row: int, number: str, first: int, last: int
-) -> Spikes:
-    check_size(path := request.path, last - first)
+def _unit(request: Request, table_name: str, row: int, number: str, edges: Integers) -> Spikes:
+    check_size(path := request.path, edges[row + 1] - edges[row])
     with hdf5.reading(path) as file:
         table, observed = file[table_name], None
-        train = hdf5.numeric(table, "spike_times")[first:last]
+        train = hdf5.numeric(table, "spike_times")[edges[row] : edges[row + 1]]
         _, train = checked(f"{path}, unit {number}", np.zeros(len(train), np.int64), train)
         if "obs_intervals" in table:
             spans = hdf5.numeric(table, "obs_intervals", ndim=2)
-            edges = _edges(table, "obs_intervals", len(table["id"]))
-            if edges is None or spans.shape[1] != 2:
-                raise InputError(
-                    f"{path}: obs_intervals must hold (start, stop) rows for each unit."
-                )
-            check_trial_count(path, edges[row + 1] - edges[row])
-            observed = to_ms(spans[edges[row] : edges[row + 1]].astype(float), "s")
-            if not len(observed) and len(train):  # it fired, so the column was not filled in
-                observed = None
+            ends = _edges(table, "obs_intervals", len(table["id"]))
+            if ends is None or spans.shape[1] != 2:
+                raise InputError(f"{path}: obs_intervals needs (start, stop) rows for each unit.")
+            _contents.check_trial_count(path, ends[row + 1] - ends[row])
+            if ends[row + 1] > ends[row] or not len(train):  # else the column was not filled in
+                observed = to_ms(spans[ends[row] : ends[row + 1]].astype(float), "s")
     # The standard says seconds, but some files depart from it.
     return Spikes(train, time_unit=_names.time_unit(request.units or "s"), observed=observed)
 
 
 def _times(table: h5py.Group, keys: tuple[str, ...]) -> list[Floats]:
     path, columns = table.file.filename, [hdf5.numeric(table, key) for key in keys]
-    check_trial_count(path, len(columns[0]))
+    _contents.check_trial_count(path, len(columns[0]))
     if len(columns[0]) != len(columns[-1]):
         raise InputError(f"{path}: the columns of {table.name} are of unequal length.")
     return [hdf5.values(column).astype(float) for column in columns]
@@ -168,12 +148,9 @@ def _event_table(request: Request, name: str) -> EventTable:
         table = file[name]
         keys = ("start_time", "stop_time") if "start_time" in table else ("timestamp",)
         columns = dict(zip(keys, _times(table, keys), strict=True))
-        for key in table:
-            is_index = key.endswith("_index") and key.removesuffix("_index") in table
-            column = (
-                None if key in columns or is_index else _column(table, key, len(columns[keys[0]]))
-            )
-            if column is not None:
+        indexes = [f"{key}_index" for key in table]
+        for key in [key for key in table if key not in (*keys, *indexes)]:
+            if (column := _column(table, key, len(columns[keys[0]]))) is not None:
                 columns[key] = column
     place, unit = f"{request.path} ({name.rpartition('/')[2]})", request.event_units or "s"
     return EventTable(place, columns, keys[0], _names.time_unit(unit), lists_trials=len(keys) > 1)
@@ -218,15 +195,9 @@ def _bmtk_trains(path: PathLike, name: str) -> Spikes:
         factors = {hdf5.stated_ms_per_unit(dataset, "unit") for dataset in datasets.values()}
         if len(factors) > 1:
             raise InputError(f"{path}: the trains differ in their unit. Save them all in ms.")
-        ids, times = checked(
-            str(path),
-            np.repeat(list(datasets), lengths),
-            np.concatenate([np.empty(0), *(dataset[()] for dataset in datasets.values())]),
-        )
+        times = np.concatenate([np.empty(0), *(dataset[()] for dataset in datasets.values())])
+    ids, times = checked(str(path), np.repeat(list(datasets), lengths), times)
+    unit = _names.unit_of_factor(next(iter(factors), None))
     silent = np.setdiff1d(list(datasets), ids).astype(np.int64)
-    return Spikes(
-        np.append(times, np.full(len(silent), np.nan)),
-        np.append(ids, silent),
-        "nodes",
-        _names.unit_of_factor(next(iter(factors), None)),
-    )
+    times = np.append(times, np.full(len(silent), np.nan))
+    return Spikes(times, np.append(ids, silent), "nodes", unit)

@@ -7,28 +7,24 @@ import numpy as np
 
 from tcsync.errors import InputError
 from tcsync.spikefiles._contents import Floats, check_trial_count
+from tcsync.spikefiles._events import Schedule
 from tcsync.spikefiles._request import Request, note
 
 _RANGE = 0.05  # of the frequency, on either side of the one given
 _LEAST_LOCKING = 20  # Rayleigh's z, which is about 1 for spikes at random phases
 
 
-def with_found_period(
-    request: Request, cells: Iterable[Floats], presentations: tuple[Floats, Floats] | None
-) -> Request:
-    """The request with the period and phase that the cells lock to best, if it asks for those.
-
-    `presentations` has their onsets and lengths, if there are any.
-    """
+def with_found_period(request: Request, cells: Iterable[Floats], shown: Schedule | None) -> Request:
+    """The request with the period and phase that the cells lock to best, if it asks for those."""
     if not request.find_period or request.period is None:
         return request
     trains = list(cells) or [np.empty(0)]
     # Only the stretch that is cut counts, as the phase may jump later.
     end = (request.start or 0) + (request.n_trials or np.inf) * request.period
     clocks = {"clock": [train[train < end] for train in trains]}
-    if presentations is not None:
-        order = np.argsort(presentations[0])
-        onsets, lengths = (column[order] for column in presentations)
+    if shown is not None:
+        order = np.argsort(shown.onsets)
+        onsets, lengths = shown.onsets[order], shown.lengths[order]
         clocks = {"onset": [], "clock": []}
         for train in trains:
             latest = np.searchsorted(onsets, train, "right") - 1
@@ -53,7 +49,7 @@ def with_found_period(
     if start is None and phase == "clock":  # its 0 means nothing, so put the response mid-cycle
         start = round(float(np.angle(-mean) / (2 * np.pi) % 1 * period), 1)
     note(
-        f"note: the spikes of {request.path} lock best (vector strength {abs(mean):.2f}) with "
+        f"the spikes of {request.path} lock best (vector strength {abs(mean):.2f}) with "
         f"--period {period:.12g} --phase {phase}{f' --start {start:g}' if start else ''}."
     )
     return replace(request, period=period, phase=phase, start=start)

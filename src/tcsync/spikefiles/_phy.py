@@ -1,8 +1,10 @@
 """Kilosort's and Phy's output folders."""
 
+import csv
 import io
 import re
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +13,9 @@ from tcsync.errors import InputError
 from tcsync.formats.spikes import check_size
 from tcsync.formats.text import read_text
 from tcsync.spikefiles._arrays import is_vector
-from tcsync.spikefiles._contents import Contents, Entry, Spikes, split_units
+from tcsync.spikefiles._contents import Contents, Spikes
 from tcsync.spikefiles._numpy import mapped_array
-from tcsync.spikefiles._request import Request, note
+from tcsync.spikefiles._request import Request, damage_reported, note
 
 _CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")  # the second until Phy has saved
 #: Later files overrule earlier ones: Kilosort's own labels first, and the curator's last.
@@ -48,21 +50,13 @@ def read_phy(request: Request, folder: Path) -> Contents:
     if not np.isfinite(times).all() or not np.isfinite(clusters).all():
         raise InputError(f"{folder} has a spike whose time or cluster is NaN. Sort it again.")
     fractions = times.dtype.kind == "f" and np.any(times[:100_000] % 1)
-    spikes = Spikes(times, time_unit=None if fractions else "samples")
-    labels = _labels(folder)
-
-    def labelled(unit: Entry[Spikes]) -> Entry[Spikes]:
-        def load() -> Spikes:  # as floats only now, which spares a copy of all the times
-            unit_spikes = unit.load()
-            return replace(unit_spikes, times=unit_spikes.times.astype(float))
-
-        return replace(unit, load=load, label=labels.get(unit.name, ""))
-
-    units = split_units(spikes, clusters, lambda cluster: f"{cluster:.0f}", folder)
+    spikes, labels = Spikes(times, time_unit=None if fractions else "samples"), _labels(folder)
+    units = spikes.split(clusters, lambda cluster: f"{cluster:.0f}", folder)
+    units = [replace(unit, label=labels.get(unit.name, "")) for unit in units]
     stated = _sample_rate(folder / "params.py")
     if stated and request.sample_rate and stated != request.sample_rate:
-        note(f"note: took --sample-rate, and not the {stated:g} Hz in {folder / 'params.py'}.")
-    return Contents("Kilosort or Phy", [labelled(unit) for unit in units], sample_rate=stated)
+        note(f"took --sample-rate, and not the {stated:g} Hz in {folder / 'params.py'}.")
+    return Contents("Kilosort or Phy", units, sample_rate=stated)
 
 
 def _vector(path: Path) -> np.ndarray:
@@ -84,22 +78,15 @@ def _sample_rate(params: Path) -> float | None:
 
 
 def _labels(folder: Path) -> dict[str, str]:
-    import pandas as pd
-
     labels: dict[str, str] = {}
     for path in [folder / name for name in _LABEL_FILES if (folder / name).is_file()]:
-        text = read_text(path)
-        if not text.strip():
-            continue
-        try:
-            separator = "\t" if "\t" in text else ";" if ";" in text else ","
-            table = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, keep_default_na=False)
-            clusters = table["cluster_id" if "cluster_id" in table else "id"]
-        except (ValueError, KeyError) as error:
-            raise InputError(
-                f"{path} is not a table with a column cluster_id. Save it again from Phy."
-            ) from error
-        for column in [name for name in ("KSLabel", "group") if name in table]:
-            pairs = zip(clusters.str.strip(), table[column].fillna("").str.strip(), strict=True)
-            labels |= {cluster: label for cluster, label in pairs if label not in ("", "unsorted")}
+        text = read_text(path).strip("\n")
+        separator = "\t" if "\t" in text else ";" if ";" in text else ","
+        with damage_reported(path, "a table of labels"):
+            rows = list(csv.DictReader(io.StringIO(text), delimiter=separator, restval=""))
+        if rows and not rows[0].keys() & {"cluster_id", "id"}:
+            raise InputError(f"{path} has no column cluster_id. Save it again from Phy.")
+        for row, column in product(rows, ("KSLabel", "group")):
+            if (label := row.get(column, "").strip()) not in ("", "unsorted"):
+                labels[row.get("cluster_id", row.get("id", "")).strip()] = label
     return labels

@@ -3,38 +3,24 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tcsync.errors import InputError, unknown
+from tcsync.errors import InputError, check_limit, listing, unknown
 from tcsync.spikefiles import _absolute, _conditions, _cutting, _restarts
 from tcsync.spikefiles._clock import in_ms
-from tcsync.spikefiles._contents import (
-    Contents,
-    Entry,
-    EventTable,
-    Floats,
-    Integers,
-    Spikes,
-    matches,
-    rows_by_value,
-)
-from tcsync.spikefiles._events import timed_events
+from tcsync.spikefiles._contents import Contents, Entry, EventTable, Floats, Integers, Spikes
+from tcsync.spikefiles._events import Schedule, presentations
 from tcsync.spikefiles._formats import read_contents, read_event_table
 from tcsync.spikefiles._numbered import NumberedTrials
 from tcsync.spikefiles._period import with_found_period
-from tcsync.spikefiles._request import (
-    MissingOption,
-    Request,
-    collected_notes,
-    listing,
-    without_repeats,
-)
+from tcsync.spikefiles._request import MissingOption, Request, collected_notes, without_repeats
 from tcsync.spikefiles._response import Response, aligned
 from tcsync.spikefiles._trial_tables import described_trials
-from tcsync.spikefiles._units import chosen_unit, units_to_analyse
+from tcsync.spikefiles._units import chosen_unit, matches, units_to_analyse
 
 _MAX_GROUPS = 10_000
 
@@ -48,12 +34,10 @@ class Recording:
     """
 
     def __init__(self, request: Request, contents: Contents | None = None) -> None:
-        self._request = request
         self._where = _conditions.parse_where(request.where)
         self._contents = contents or read_contents(request)
-        self._sample_rate = request.sample_rate or self._contents.sample_rate
-        self._event_table: EventTable | None = None
-        self._schedule: _cutting.Schedule | None = None  # by events
+        self._request = replace(request, stated_rate=self._contents.sample_rate)
+        self._schedule: Schedule | None = None  # by events
         self._periodic: tuple[Request, float] | None = None  # and the last spike of any unit
 
     @property
@@ -131,7 +115,7 @@ class Recording:
             spikes = unit.load()
             if spikes.ids is None or spikes.ids_are != "nodes" or spikes.n_trials is not None:
                 return None
-            found[unit.name] = spikes.ids, in_ms(request, spikes, self._sample_rate).times
+            found[unit.name] = spikes.ids, in_ms(request, spikes).times
         return found
 
     def _read_many(
@@ -140,7 +124,7 @@ class Recording:
         with without_repeats():
             # The busiest unit tells best how long the recording is, and so the events' unit.
             as_stored = max(units, key=lambda unit: unit.size or 0).load()
-            reference = in_ms(self._request, as_stored, self._sample_rate)
+            reference = in_ms(self._request, as_stored)
             self._scheduled(reference.without_listings(), by is not None)
             for unit in units:
                 spikes = self._in_ms(unit, None if as_stored.time_unit else reference)
@@ -155,7 +139,7 @@ class Recording:
         spikes = unit.load()
         if like is not None and spikes.time_unit is None:
             spikes = replace(spikes, time_unit=like.time_unit)
-        return in_ms(self._request, spikes, self._sample_rate)
+        return in_ms(self._request, spikes)
 
     def _all_trains(self, one: Spikes) -> Iterator[Floats]:
         """The continuous trains, in ms, of all cells beside this one."""
@@ -164,7 +148,9 @@ class Recording:
             with suppress(InputError), collected_notes():  # they matter when that unit is read
                 spikes = self._in_ms(unit, one).without_listings()
             if spikes is not None and spikes.ids is not None and spikes.ids_are != "trials":
-                yield from (spikes.times[rows] for _, rows in rows_by_value(spikes.ids))
+                yield from (
+                    spikes.times[rows] for rows in _conditions.grouped_rows(spikes.ids).values()
+                )
             elif spikes is not None:
                 yield spikes.times
 
@@ -183,7 +169,7 @@ class Recording:
                 f"{unit.name} would be cut at its own spikes. Give other --events, or --period MS."
             )
         with without_repeats():
-            spikes = in_ms(self._request, unit.load(), self._sample_rate)
+            spikes = in_ms(self._request, unit.load())
             return self._responses(spikes, by, node, strict=True)
 
     def _responses(
@@ -193,20 +179,16 @@ class Recording:
         path = self._request.path
         asked = [*self._where, *([] if by is None else [by])]
         table = self._trial_table(spikes, node, asked)
-        rows = _conditions.matching_rows(table.columns, table.n_rows, self._where, path)
-        if strict or isinstance(table, _cutting.CutTrials):
-            _conditions.check_where(table.columns, rows, self._where, path)
+        is_cut = isinstance(table, _cutting.CutTrials)  # then all units have the same table
+        rows = _conditions.matching_rows(table.columns, self._where, path, strict or is_cut)
         chosen = [_conditions.require_column(table.columns, name, path) for name in asked]
-        if isinstance(table, NumberedTrials) or by is not None:
+        if not is_cut or by is not None:
             _conditions.note_missing(table.columns, chosen, path)
         groups: dict[Any, Integers] = {None: rows}
         if by is not None:
             grouped = _conditions.grouped_rows(table.columns[chosen[-1]][rows])
-            if len(grouped) > _MAX_GROUPS:
-                raise InputError(
-                    f"The column {by} of {path} has {len(grouped):,} values, past the limit of "
-                    f"{_MAX_GROUPS:,} for --by. Choose a column of conditions."
-                )
+            mend = "Give --by a column of conditions."
+            check_limit(f"{by} in {path} has", len(grouped), _MAX_GROUPS, "values", mend)
             groups = {value: rows[members] for value, members in grouped.items()}
         others = [name for name in table.conditions if name not in chosen]
         _conditions.note_pooled(table.columns, list(groups.values()), others, path)
@@ -247,7 +229,7 @@ class Recording:
                 raise self._not_cut(spikes)
             ids = np.zeros(len(spikes.times), np.int64)
             spikes = replace(spikes, ids=ids, ids_are="nodes", n_trials=None, columns={})
-        return NumberedTrials(request, spikes, asked, self._sample_rate)
+        return NumberedTrials(request, spikes, asked)
 
     def _not_cut(self, spikes: Spikes) -> MissingOption:
         tables = [table for table in self._contents.events if table.likely]
@@ -275,14 +257,13 @@ class Recording:
                 series = _restarts.series_columns(spikes, [], request.path)
             if _absolute.on_one_clock(_conditions.combined([ids, *series.values()]), spikes.times):
                 return replace(spikes.without_listings(), ids=None, duration=None)
-        return None if request.period is not None else described_trials(spikes, self._events())
+        return None if request.period is not None else described_trials(spikes, self._events)
 
+    @cached_property
     def _events(self) -> EventTable:
-        if self._event_table is None:
-            self._event_table = read_event_table(self._request, self._contents)
-        return self._event_table
+        return read_event_table(self._request, self._contents)
 
-    def _scheduled(self, spikes: Spikes, selecting: bool = False) -> _cutting.Schedule | None:
+    def _scheduled(self, spikes: Spikes, selecting: bool = False) -> Schedule | None:
         """How to cut a continuous unit; None if nothing says."""
         request, own_table = self._request, self._contents.trials
         if spikes.ids is not None:
@@ -292,10 +273,9 @@ class Recording:
         needs_table = selecting or request.event_column or request.skip_cycles or self._where
         if request.events is not None or (own_table and (needs_table or request.period is None)):
             if self._schedule is None:
-                events = timed_events(self._events(), request, spikes, self._sample_rate)
-                lengths = _cutting.lengths_of(request, events)
-                request = with_found_period(request, trains, (events.onsets, lengths))
-                self._schedule = _cutting.by_events(request, events, lengths)
+                shown = presentations(self._events, request, spikes)
+                request = with_found_period(request, trains, shown)
+                self._schedule = _cutting.by_events(request, shown)
             return self._schedule
         if request.event_column or request.phase == "onset":
             option = "--event-column" if request.event_column else "--phase onset"

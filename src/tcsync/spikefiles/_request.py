@@ -22,10 +22,9 @@ from tcsync.spikefiles import _names
 LAYOUTS = ("spikes", "rows", "columns", "cells")
 SHORTEST_TRIAL_MS = 10  # anything shorter was probably meant as seconds
 TABLE_OPTIONS = ("layout", "time_column", "trial_column", "binned")
+PARSING_OPTIONS = (*TABLE_OPTIONS, "decimal", "sheet")
 
 _logger = logging.getLogger("tcsync.spikefiles")
-#: Says what was assumed about a file; it reaches standard error unless logging is set up.
-note = _logger.warning
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,7 @@ class Request:
     phase: str | None = None
     find_period: bool | None = None
     values_are: str = ""  # of a data name: what the events' column `values` holds
+    stated_rate: float | None = None  # the file's own sample rate, Hz
 
     def __post_init__(self) -> None:
         if self.population is not None:
@@ -109,16 +109,26 @@ class Request:
             )
 
     @property
+    def labels(self) -> list[str] | None:
+        asked = (
+            self.unit_labels.split(",") if isinstance(self.unit_labels, str) else self.unit_labels
+        )
+        return None if asked is None else [label.strip().lower() for label in asked]
+
+    @property
+    def rate_hz(self) -> float | None:
+        return self.sample_rate or self.stated_rate
+
+    @property
     def cuts(self) -> bool:
         """Whether the user asked for a continuous recording to be cut."""
         return self.period is not None or self.events is not None
 
     def allow_only(self, kind: str, *allowed: str) -> None:
         """Refuse the options of other formats than this `kind` of file."""
-        names = (*TABLE_OPTIONS, "decimal", "sheet")
-        wrong = [name for name in names if getattr(self, name) is not None and name not in allowed]
-        if wrong:
-            raise InputError(f"{self.path} is {kind}, to which {flag(wrong[0])} does not apply.")
+        for name in PARSING_OPTIONS:
+            if getattr(self, name) is not None and name not in allowed:
+                raise InputError(f"{self.path} is {kind}, to which {flag(name)} does not apply.")
 
 
 def request_for(path: PathLike, options: dict[str, Any]) -> Request:
@@ -130,32 +140,6 @@ def request_for(path: PathLike, options: dict[str, Any]) -> Request:
         given = {name: value for name, value in options.items() if value is not None}
         options = {"values_are": entry.condition, **entry.reading, **given}
     return Request(path, **options)
-
-
-class MissingOption(InputError):
-    """The file leaves something open. By option, `choices` has what it offers, and `guess` the
-    likeliest value."""
-
-    def __init__(
-        self, message: str, choices: Mapping[str, Any] | None = None, **guess: Any
-    ) -> None:
-        super().__init__(message)
-        self.choices = dict(choices or {})
-        self.guess = {name: value for name, value in guess.items() if value is not None}
-
-
-@contextmanager
-def damage_reported(path: PathLike, kind: str) -> Iterator[None]:
-    """A library reports damage as whatever its parser then stumbles on."""
-    try:
-        yield
-    except (InputError, PermissionError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{path} could not be read as {kind} ({error!r}). If it is truncated or damaged, copy "
-            "it again. If it is whole, save the times in another format."
-        ) from error
 
 
 def column_index(names: list[str], asked: object, place: PathLike) -> int:
@@ -170,28 +154,6 @@ def column_index(names: list[str], asked: object, place: PathLike) -> int:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-def listing(names: Iterable[object], most: int = 40) -> str:
-    shown = [str(name) for name in names]
-    return ", ".join(shown if len(shown) <= most else [*shown[:most], "..."])
-
-
-@contextmanager
-def _filtered_notes(edit: Callable[[str], str | None]) -> Iterator[None]:
-    """`edit` gives the text to log, or None for nothing."""
-    thread = threading.get_ident()  # a server may be reading other files meanwhile
-
-    def passes(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            record.msg, record.args = edit(record.getMessage()), ()
-        return record.msg is not None
-
-    _logger.filters.insert(0, passes)  # the innermost filter comes first
-    try:
-        yield
-    finally:
-        _logger.removeFilter(passes)
 
 
 @contextmanager
@@ -218,6 +180,54 @@ def options_called(spelling: Callable[[str], str]) -> Iterator[None]:
         raise
 
 
+class MissingOption(InputError):
+    """The file leaves something open. By option, `choices` has what it offers, and `guess` the
+    likeliest value."""
+
+    def __init__(
+        self, message: str, choices: Mapping[str, Any] | None = None, **guess: Any
+    ) -> None:
+        super().__init__(message)
+        self.choices = dict(choices or {})
+        self.guess = {name: value for name, value in guess.items() if value is not None}
+
+
+def note(text: str) -> None:
+    """Say what was assumed about a file. It reaches standard error unless logging is set up."""
+    _logger.warning("note: %s", text)
+
+
+@contextmanager
+def damage_reported(path: PathLike, kind: str) -> Iterator[None]:
+    """A library reports damage as whatever its parser then stumbles on."""
+    try:
+        yield
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path} could not be read as {kind} ({error!r}). If it is truncated or damaged, copy "
+            "it again. If it is whole, save the times in another format."
+        ) from error
+
+
+@contextmanager
+def _filtered_notes(edit: Callable[[str], str | None]) -> Iterator[None]:
+    """`edit` gives the text to log, or None for nothing."""
+    thread = threading.get_ident()  # a server may be reading other files meanwhile
+
+    def passes(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            record.msg, record.args = edit(record.getMessage()), ()
+        return record.msg is not None
+
+    _logger.filters.insert(0, passes)  # the innermost filter comes first
+    try:
+        yield
+    finally:
+        _logger.removeFilter(passes)
+
+
 @contextmanager
 def collected_notes() -> Iterator[list[str]]:
     """Gather the notes in a list, and do not log them."""
@@ -242,4 +252,4 @@ def without_repeats() -> Iterator[None]:
     with _filtered_notes(if_new):
         yield
     if similar:
-        note(f"note: {len(similar)} more such notes are left out.")
+        note(f"{len(similar)} more such notes are left out.")

@@ -80,7 +80,7 @@ def aligned(responses: list[Response]) -> list[Response]:
         return responses
     shared = reduce(np.intersect1d, [table["trial_index"] for table in tables])
     note(
-        f"note: the cells span {min(counts)} to {max(counts)} trials; using the {len(shared)} "
+        f"the cells span {min(counts)} to {max(counts)} trials; using the {len(shared)} "
         "that they share."
     )
     return [

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsync._files import PathLike
-from tcsync.spikefiles import _conditions, _names
+from tcsync.spikefiles import _names
 from tcsync.spikefiles._absolute import on_one_clock
-from tcsync.spikefiles._conditions import combined, varies
+from tcsync.spikefiles._conditions import codes, column_named, combined, distinct, varies
 from tcsync.spikefiles._contents import Floats, Integers, Spikes, Table
 from tcsync.spikefiles._request import note
 
@@ -26,7 +26,7 @@ def series_columns(spikes: Spikes, asked: Iterable[str], path: PathLike) -> Tabl
     assert ids is not None
     if not len(ids) or (spikes.from_zero and not spikes.columns):
         return {}
-    wanted = {_conditions.column_named(spikes.columns, name) for name in asked}
+    wanted = {column_named(spikes.columns, name) for name in asked}
     varying = {name: column for name, column in spikes.columns.items() if varies(column, ids)}
     candidates = {
         name: column
@@ -42,13 +42,13 @@ def series_columns(spikes: Spikes, asked: Iterable[str], path: PathLike) -> Tabl
         trials = combined([ids, *series.values()])
     if series:
         note(
-            f"note: the trial numbers of {path} start again for each {' and '.join(series)}; "
+            f"the trial numbers of {path} start again for each {' and '.join(series)}; "
             "took them as separate trials."
         )
     for name, column in varying.items():
         if _could_be_condition(name, column) and varies(column, trials):
             note(
-                f"note: the column {name} of {path} varies within trials, and was ignored. If it "
+                f"the column {name} of {path} varies within trials, and was ignored. If it "
                 f"is a condition, choose with --where {name}=VALUE."
             )
     return series
@@ -58,7 +58,7 @@ def _fewest(candidates: Table, ids: Integers) -> Table:
     """The slowest column goes first: a block, say, before the stimuli shuffled within it."""
 
     def n_changes(name: str) -> int:
-        return int(np.count_nonzero(np.diff(_conditions.codes(candidates[name]))))
+        return int(np.count_nonzero(np.diff(codes(candidates[name]))))
 
     needed: Table = {}
     for name in sorted(candidates, key=n_changes):
@@ -69,12 +69,12 @@ def _fewest(candidates: Table, ids: Integers) -> Table:
 
 def _restarts_with(column: NDArray[Any], ids: Integers, times: Floats) -> bool:
     """Whether, under one trial number, time runs back where this column changes, and only there."""
-    trials = _conditions.codes(combined([ids, column]))
+    trials = codes(combined([ids, column]))
     if np.any(np.diff(trials) < 0):  # the rows of a trial would not stand together
         return False
     order = np.argsort(ids, kind="stable")
     same_number = np.diff(ids[order]) == 0
-    changes = same_number & (np.diff(_conditions.codes(column)[order]) != 0)
+    changes = same_number & (np.diff(codes(column)[order]) != 0)
     steady = same_number & ~changes
     runs_back = np.diff(times[order]) < 0
     # A number that changes with most spikes is a property of spikes, such as their amplitude.
@@ -88,7 +88,7 @@ def _restarts_with(column: NDArray[Any], ids: Integers, times: Floats) -> bool:
 def _could_be_condition(name: str, column: NDArray[Any]) -> bool:
     if _names.is_timing(name) or "spike" in name.lower() or _names.is_count(name):
         return False
-    return len(_conditions.distinct(column)) <= min(_FEW_VALUES, len(column) / 4)
+    return len(distinct(column)) <= min(_FEW_VALUES, len(column) / 4)
 
 
 def _blocks(ids: Integers, trials: Integers, times: Floats, path: PathLike) -> Floats | None:
@@ -117,7 +117,7 @@ def _blocks(ids: Integers, trials: Integers, times: Floats, path: PathLike) -> F
     if continues and not absolute:
         if runs_back.any():
             note(
-                f"note: {path} runs through its trial numbers {n_blocks} times, with ever later "
+                f"{path} runs through its trial numbers {n_blocks} times, with ever later "
                 "spikes; took them as the same trials. If they are not, add a column of blocks."
             )
         return None

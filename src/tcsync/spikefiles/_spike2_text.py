@@ -2,20 +2,14 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tcsync.spikefiles import _names
 from tcsync.spikefiles._cells import Cells, Row, is_number
-from tcsync.spikefiles._contents import (
-    Contents,
-    Entry,
-    Spikes,
-    as_events,
-    code_columns,
-    loaded_unit,
-    split_units,
-)
+from tcsync.spikefiles._contents import Contents, Entry, Spikes, Table, as_events
 
 SECTION = re.compile(r'^"?CHANNEL"?([\t ,;])\s*"?\d', re.M)
 _N_CODES = 4
@@ -29,12 +23,12 @@ def read_spike2_text(cells: Cells) -> Contents:
     events = []
     for number, kind, title, spikes in _channels(cells):
         is_event = _names.is_event(title) or kind in ("Marker", "TextMark")
-        channel = loaded_unit(number, spikes, aliases=(title,), likely=not is_event)
+        channel = spikes.as_unit(number, aliases=(title,), likely=not is_event)
         events.append(as_events(channel, cells.path, likely=is_event and len(spikes.times) > 1))
         if "code" not in spikes.columns:
             units.append(channel)
             continue
-        for unit in split_units(spikes, spikes.columns["code"], "{:.0f}".format, cells.path):
+        for unit in spikes.split(spikes.columns["code"], "{:.0f}".format, cells.path):
             aliases = (f"{title}/{unit.name}", number, title)
             name = f"{number}/{unit.name}"
             units.append(replace(unit, name=name, aliases=aliases, likely=not is_event))
@@ -91,3 +85,9 @@ def _times(cells: Cells, rows: list[Row]) -> Spikes:
         codes.append(filled[-_N_CODES:])
     columns = code_columns(np.array(codes, float).reshape(-1, _N_CODES)) if is_marked else {}
     return Spikes(np.array(times, float), time_unit="s", columns=columns)
+
+
+def code_columns(codes: NDArray[Any]) -> Table:
+    """Spike2's four codes for each marker, less those after the first that are not used."""
+    columns = {f"code{k}": column * 1.0 for k, column in enumerate(codes.T[1:], 2) if column.any()}
+    return {"code": codes[:, 0] * 1.0, **columns}

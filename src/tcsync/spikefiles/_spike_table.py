@@ -3,43 +3,35 @@
 import math
 import re
 from array import array
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tcsync.errors import listing
 from tcsync.spikefiles import _conditions, _names
-from tcsync.spikefiles._cells import Cells, ColumnReader, Row, is_number
+from tcsync.spikefiles._cells import Cells, ColumnReader, is_number
 from tcsync.spikefiles._clock import is_whole
-from tcsync.spikefiles._contents import Entry, Spikes, loaded_unit
+from tcsync.spikefiles._contents import Entry, Spikes
 from tcsync.spikefiles._header import TRIAL_LABEL
-from tcsync.spikefiles._request import MissingOption, Request, column_index, listing, note
+from tcsync.spikefiles._request import MissingOption, Request, column_index, note
 from tcsync.spikefiles._trial_tables import split_table
 
 _WHOLE = re.compile(r"\d+[.,]0*(e\+00)?|\d[.,]\d+e\+0[1-9]")
 
 
 def read_spike_table(
-    cells: Cells, request: Request, header: list[str], rows: Iterable[Row], stated: Spikes
+    cells: Cells, request: Request, header: list[str], last_title: int, stated: Spikes
 ) -> list[Entry[Spikes]]:
     """A unit for each cell in the table. `stated` has what the titles above it say."""
-    time, trial, groups = _columns(cells, request, header)
+    time, trial, groups = _chosen_columns(cells, request, header)
     others = [k for k, name in enumerate(header) if name and k not in (time, trial, *groups)]
     needed = max(time, trial or 0, *groups) + 1
     times, ids, members = array("d"), array("q"), array("q")
     reader = ColumnReader(cells, others)
     names: dict[str, int] = {}
-    for line, row in rows:
-        if not any(row):
-            continue
-        if len(row) < needed or any(row[len(header) :]):
-            raise cells.fault(
-                line,
-                f"{len(row)} cells under a header of {len(header)}: the columns are of unequal "
-                "length, the file is truncated, or a decimal comma splits a number. Correct it.",
-            )
+    for line, row in reader.read(cells.body(last_title, header), needed, len(header)):
         members.append(names.setdefault("/".join([row[k] for k in groups]), len(names)))
         ids.append(0 if trial is None else _trial_id(cells, row[trial], line))
         value = cells.number(row[time], line)
@@ -47,7 +39,6 @@ def read_spike_table(
         if not math.isfinite(value) and not lists_silent_trial:
             raise cells.fault(line, "the time is NaN, infinite or missing. Remove the row.")
         times.append(value)
-        reader.add(line, row)
 
     spikes = replace(stated, times=np.array(times), lines=np.array(reader.lines))
     columns = {header[k]: reader.column(k)[0] for k in others}
@@ -66,7 +57,7 @@ def read_spike_table(
         unit = "samples"
     spikes = replace(spikes, columns=columns, time_unit=unit)
     if not names or not groups:
-        return [loaded_unit((request.population or "") if groups else "", spikes)]
+        return [spikes.as_unit((request.population or "") if groups else "")]
     units = split_table(spikes, np.array(members), list(names).__getitem__, request.path)
     return [_with_unit_in_rows(unit, sorted_by) for unit in units]
 
@@ -78,7 +69,7 @@ def _with_unit_in_rows(unit: Entry[Spikes], group_names: list[str]) -> Entry[Spi
     if not said or said[0] is None:
         return replace(unit, likely=not _names.is_event(unit.name))
     spikes = unit.load()
-    return loaded_unit(unit.name, replace(spikes, time_unit=spikes.time_unit or said[0]))
+    return replace(spikes, time_unit=spikes.time_unit or said[0]).as_unit(unit.name)
 
 
 def _filled_down(column: NDArray[Any], spikes: Spikes) -> NDArray[Any]:
@@ -94,7 +85,7 @@ def _mend_typos(cells: Cells, name: str, column: Any, spikes: Spikes, members: A
     ids, lines = spikes.ids, spikes.lines
     assert ids is not None and lines is not None
     is_label = column.dtype == object or _names.role(name) == "condition"
-    if not is_label or _conditions.is_missing(column).any():
+    if not is_label or not len(column) or _conditions.is_missing(column).any():
         return
     trials, values = np.cumsum(np.diff(ids, prepend=-1) != 0), _conditions.codes(column)
     mixed = np.unique(trials[1:][(np.diff(values) != 0) & (np.diff(trials) == 0)])
@@ -112,7 +103,7 @@ def _mend_typos(cells: Cells, name: str, column: Any, spikes: Spikes, members: A
         odd = rows[values[rows] != values[usual]]
         if len(odd) == 1 and (column.dtype == object or np.sum(in_file > len(mixed)) > 1):
             note(
-                f"note: {cells.path}, line {lines[odd[0]]}: {name} is {column[odd[0]]!s:.40}, but "
+                f"{cells.path}, line {lines[odd[0]]}: {name} is {column[odd[0]]!s:.40}, but "
                 f"{column[usual]!s:.40} in the rest of trial {ids[usual]}; took the latter."
             )
             column[odd] = column[usual]
@@ -129,7 +120,7 @@ def _trial_id(cells: Cells, cell: str, line: int) -> int:
     return int(value)
 
 
-def _columns(
+def _chosen_columns(
     cells: Cells, request: Request, header: list[str]
 ) -> tuple[int, int | None, list[int]]:
     """The columns of the time, of the trial, and of whatever tells one cell from another."""
@@ -158,7 +149,7 @@ def _columns(
         if request.time_column or (groups and request.cuts):
             trials = []
         if len(trials) == 1:
-            note(f"note: took the column {header[trials[0]]!r} of {request.path} as the trial.")
+            note(f"took the column {header[trials[0]]!r} of {request.path} as the trial.")
     if len(times) != 1 or len(trials) > 1 or times == trials:
         raise MissingOption(
             f"{request.path} has the columns {listing(header)}. Say which to read with "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from tcsync._files import PathLike
 from tcsync.spikefiles import _conditions, _names
 from tcsync.spikefiles._conditions import combined, varies
-from tcsync.spikefiles._contents import Entry, EventTable, Integers, Spikes, Table, split_units
+from tcsync.spikefiles._contents import Entry, EventTable, Integers, Spikes, Table, take_rows
 from tcsync.spikefiles._request import collected_notes, note
 from tcsync.spikefiles._restarts import series_columns
 
@@ -26,27 +26,19 @@ def described_trials(spikes: Spikes, table: EventTable) -> Spikes | None:
         if whole and len(np.unique(numbers)) == len(numbers) and np.isin(spikes.ids, numbers).all():
             return _with_trials(spikes, numbers.astype(np.int64), columns, [])
     # With onsets in the table, the user more likely means to cut one of several cells.
-    timed = table.onset_column or any(
-        _names.is_timing(name) or name.isdecimal() for name in columns
-    )
+    timed = table.onset_column or any(_names.is_timing(key) or key.isdecimal() for key in columns)
     if not timed and columns and all(len(column) == spikes.n_trials for column in columns.values()):
         return replace(spikes, trial_columns=spikes.trial_columns | columns)
     return None
-
-
-def padded_table(table: Table, n_rows: int) -> Table:
-    return {
-        name: np.append(column, _conditions.missing_column(column, max(n_rows - len(column), 0)))
-        for name, column in table.items()
-    }
 
 
 def split_table(
     whole: Spikes, members: Integers, name_of: Callable[[Any], str], path: PathLike
 ) -> list[Entry[Spikes]]:
     """The units of a table. Each has the trials that any shows, as it may be silent in some."""
-    if whole.ids is None or whole.ids_are == "nodes" or not np.ptp(members):
-        return split_units(whole, members, name_of, path)
+    units = whole.split(members, name_of, path)
+    if whole.ids is None or whole.ids_are == "nodes" or len(units) == 1:
+        return units
     session = _conditions.column_named(whole.columns, "session") or ""
 
     @cache
@@ -57,7 +49,7 @@ def split_table(
             rows &= np.isin(whole.columns[session], sessions)
         return _shared_trials(whole.take(rows), members[rows], asked, path)
 
-    def shared(unit: Spikes, asked: list[str], count: int | None) -> Spikes:
+    def shared(name: str, unit: Spikes, asked: list[str], count: int | None) -> Spikes:
         sessions = _conditions.distinct(unit.columns[session]) if session else ()
         trials = listed(tuple(asked), tuple(sessions))
         fits = trials is not None and np.isin(np.asarray(unit.ids), trials[0]).all()
@@ -66,14 +58,16 @@ def split_table(
         filled = _with_trials(unit, *trials)
         if (n_silent := len(filled.times) - len(unit.times)) and count is None:
             note(
-                f"note: took {n_silent} trials that only other units of {path} show as silent "
-                "trials of this one; --n-trials says otherwise."
+                f"took {n_silent} trials that only other units of {path} show as silent trials of "
+                f"this one ({name}); --n-trials says otherwise."
             )
         return filled
 
-    return split_units(
-        replace(whole, shared_trials=shared, n_in_table=len(members)), members, name_of, path
-    )
+    def load(unit: Entry[Spikes]) -> Spikes:
+        add_silent = partial(shared, unit.name)
+        return replace(unit.load(), shared_trials=add_silent, n_in_table=len(members))
+
+    return [replace(unit, load=partial(load, unit)) for unit in units]
 
 
 def _shared_trials(
@@ -81,10 +75,9 @@ def _shared_trials(
 ) -> tuple[Integers, Table, list[str]] | None:
     """The arguments of `_with_trials`; None if the units were not recorded together."""
     assert spikes.ids is not None
+    busiest = spikes.take(members == np.bincount(members).argmax())
     with collected_notes():
-        series = list(
-            series_columns(spikes.take(members == np.bincount(members).argmax()), asked, path)
-        )
+        series = list(series_columns(busiest, asked, path))
     if not spikes.columns.keys() >= set(series):  # blocks that only the order of the rows tells
         return None
     trials = _conditions.codes(combined([spikes.ids, *(spikes.columns[name] for name in series)]))
@@ -107,12 +100,9 @@ def _with_trials(spikes: Spikes, numbers: Integers, table: Table, series: list[s
     keys = [np.append(table[name], spikes.columns[name]) for name in series]
     rows = _conditions.codes(combined([np.append(numbers, spikes.ids), *keys]))[len(numbers) :]
     silent = np.setdiff1d(np.arange(len(numbers)), rows)
-    rows, lines = np.append(rows, silent), spikes.lines
-    filled = replace(
-        spikes,
-        times=np.append(spikes.times, np.full(len(silent), np.nan)),
-        ids=numbers[rows],
-        lines=None if lines is None else np.append(lines, np.zeros_like(silent)),
-        columns=padded_table(spikes.columns, len(rows)) | {n: c[rows] for n, c in table.items()},
-    )
+    rows = np.append(rows, silent)
+    times = np.append(spikes.times, np.full(len(silent), np.nan))
+    lines = None if spikes.lines is None else np.append(spikes.lines, np.zeros_like(silent))
+    columns = _conditions.padded_table(spikes.columns, len(rows)) | take_rows(table, rows)
+    filled = replace(spikes, times=times, ids=numbers[rows], lines=lines, columns=columns)
     return filled.take(np.argsort(rows, kind="stable")) if series else filled  # one order for all

@@ -1,8 +1,9 @@
-"""Which of a file's units are meant."""
+"""Which of a file's units or event tables are meant."""
 
-from tcsync.errors import InputError
-from tcsync.spikefiles._contents import Contents, Entry, Spikes, matches, named
-from tcsync.spikefiles._request import MissingOption, Request, listing, note
+from tcsync._files import PathLike
+from tcsync.errors import InputError, listing, unknown
+from tcsync.spikefiles._contents import Contents, Entry, Loaded, Spikes
+from tcsync.spikefiles._request import MissingOption, Request, note
 
 _NOT_CELLS = ("noise", "unsorted")
 
@@ -15,8 +16,7 @@ def units_to_analyse(request: Request, contents: Contents) -> list[Entry[Spikes]
     if isinstance(request.events, str):
         as_events = matches(units, request.events)
         units = [unit for unit in units if unit not in as_events] or units
-    labels = wanted_labels(request)
-    if labels is None:
+    if (labels := request.labels) is None:
         cells = [unit for unit in units if unit.likely and unit.label.lower() not in _NOT_CELLS]
         return cells or units
     labelled = [unit for unit in units if unit.label.lower() in labels]
@@ -25,14 +25,6 @@ def units_to_analyse(request: Request, contents: Contents) -> list[Entry[Spikes]
         mend = f"Choose from: {listing(present)}." if present else "Leave out --unit-labels."
         raise InputError(f"No unit of {request.path} is labelled {' or '.join(labels)}. {mend}")
     return labelled
-
-
-def wanted_labels(request: Request) -> list[str] | None:
-    labels = request.unit_labels
-    if labels is None:
-        return None
-    parts = labels.split(",") if isinstance(labels, str) else labels
-    return [label.strip().lower() for label in parts]
 
 
 def chosen_unit(
@@ -50,14 +42,13 @@ def chosen_unit(
     if [unit.name for unit in contents.units] == [""]:
         raise InputError(f"{path} has no column of populations. Leave out --population.")
     unit = named(contents.units, name, "population", path)
-    labels = wanted_labels(request)
-    if labels is not None and unit.label.lower() not in labels:
+    if (labels := request.labels) is not None and unit.label.lower() not in labels:
         raise InputError(
             f"The unit {name} of {path} is labelled {unit.label or 'nothing'}, not "
             f"{' or '.join(labels)}. Choose another, or leave out --unit-labels."
         )
     if unit.label.lower() in (*_NOT_CELLS, "mua") and labels is None:
-        note(f"note: the unit {name} of {path} is labelled {unit.label}.")
+        note(f"the unit {name} of {path} is labelled {unit.label}.")
     return unit, node
 
 
@@ -72,5 +63,27 @@ def _only_unit(request: Request, contents: Contents) -> Entry[Spikes]:
             population=best.name,
         )
     if len(contents.units) > 1:
-        note(f"note: read {units[0].name} of {request.path}; --population chooses another.")
+        note(f"read {units[0].name} of {request.path}; --population chooses another.")
     return units[0]
+
+
+def matches(entries: list[Entry[Loaded]], name: str) -> list[Entry[Loaded]]:
+    """The entries with this name or alias; failing that, with it in another case."""
+    exact = [entry for entry in entries if name in (entry.name, *entry.aliases)]
+    return exact or [entry for entry in entries if name.lower() == entry.name.lower()]
+
+
+def named(entries: list[Entry[Loaded]], name: str, kind: str, path: PathLike) -> Entry[Loaded]:
+    """The one entry that is called `name`."""
+    found = matches(entries, name)
+    if not found:
+        raise unknown(kind, name, [entry.name for entry in entries if entry.name], str(path))
+    if len({entry.name for entry in found}) < len(found):
+        raise InputError(f"{path} has several {kind}s called {name}. Give each its own name or id.")
+    if len(found) > 1:
+        meanings = [f"{e.name} ({e.other_name})" if e.other_name else e.name for e in found]
+        raise MissingOption(
+            f"{name!r} is ambiguous in {path}: it could mean {listing(meanings)}. "
+            f"Give one of these in full, such as {found[0].name}."
+        )
+    return found[0]

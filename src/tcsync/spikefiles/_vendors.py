@@ -7,27 +7,19 @@ unpickle a file or download and run a vendor's library.
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tcsync.errors import InputError
+from tcsync.errors import check_limit
 from tcsync.formats.spikes import check_size
 from tcsync.spikefiles import _names
 from tcsync.spikefiles._clock import to_ms
-from tcsync.spikefiles._contents import (
-    Contents,
-    Entry,
-    EventTable,
-    Floats,
-    Spikes,
-    Table,
-    code_columns,
-    loaded_events,
-    loaded_unit,
-)
-from tcsync.spikefiles._request import Request, damage_reported
+from tcsync.spikefiles._contents import Contents, Entry, EventTable, Floats, Spikes, Table
+from tcsync.spikefiles._request import damage_reported
+from tcsync.spikefiles._spike2_text import code_columns
 
 MAX_BYTES = 4_000_000_000
 _VENDORS = {".plx": "Plexon", ".nex": "NeuroExplorer", ".smr": "Spike2"}
@@ -36,42 +28,33 @@ _SPIKE2_LEVEL, _NEX_MARKER, _PLEXON_SIGNAL = 4, 6, 5  # kinds of channel
 _END_S = 1e7  # past any recording: without it Neo leaves out spikes beyond the analog signals
 
 
-def vendor_of(path: Path) -> str | None:
+def vendor_of(head: bytes, suffix: str) -> str | None:
     """By the file's first bytes, or else its suffix."""
-    with open(path, "rb") as file:
-        head = file.read(20)
     mark = ".smr" if head[2:12] == b"(C) CED 87" else _MARKS.get(head[:4])
-    return _VENDORS.get(mark if mark and b"\0" in head else path.suffix.lower())
+    return _VENDORS.get(mark if mark and b"\0" in head else suffix)
 
 
-def read_vendor_file(request: Request) -> Contents:
-    path = Path(request.path)
-    vendor = str(vendor_of(path))
-    request.allow_only(f"a {vendor} file")
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(
-            f"{path} is past the limit of {MAX_BYTES / 1e9:g} GB. Save it without its analog "
-            "channels."
-        )
+def read_vendor_file(path: Path, vendor: str) -> Contents:
+    mend = "Save it without its analog channels."
+    check_limit(f"{path} has", path.stat().st_size, MAX_BYTES, "bytes", mend)
     with damage_reported(path, f"a {vendor} file by Neo"):
         reader = _reader(vendor, str(path))
         reader.parse_header()
         units, events = _units(reader, path), []
         has_spike_channels = bool(units)
-        for name, aliases, columns in _event_channels(reader, vendor):
+        channels = list(_event_channels(reader, vendor))
+        for name, aliases, columns in channels:
             is_event = _names.is_event(name) or "offset" in columns
             is_cell = _names.is_cell(name) and not is_event and "marker" not in name.lower()
-            table = EventTable(f"{path} ({name})", columns, "onset", "s")
-            likely = len(columns["onset"]) > 1 and not is_cell
-            events.append(loaded_events(name, table, aliases=aliases, likely=likely))
+            table = partial(EventTable, f"{path} ({name})", columns, "onset", "s")
+            size = len(columns["onset"])
+            events.append(Entry(name, table, size, aliases, likely=size > 1 and not is_cell))
             if vendor == "Spike2":  # whose event channels often hold the spikes of a discriminator
-                spikes, likely = Spikes(columns["onset"], time_unit="s"), not is_event
-                units.append(
-                    loaded_unit(
-                        name, spikes, aliases=aliases, likely=likely and not has_spike_channels
-                    )
-                )
-        return Contents(vendor, units, events, invalid=_pauses(reader, units))
+                spikes = Spikes(columns["onset"], time_unit="s")
+                likely = not (is_event or has_spike_channels)
+                units.append(spikes.as_unit(name, aliases=aliases, likely=likely))
+        marks = {name: columns for name, _, columns in channels if vendor == "Plexon"}
+        return Contents(vendor, units, events, invalid=_pauses(reader, units, marks))
 
 
 def _reader(vendor: str, path: str) -> Any:
@@ -90,23 +73,24 @@ def _reader(vendor: str, path: str) -> Any:
 
     if vendor == "Spike2":
         return rawio.Spike2RawIO(path, try_signal_grouping=False)
-    return (
-        Plexon(path, progress_bar=False) if vendor == "Plexon" else rawio.NeuroExplorerRawIO(path)
-    )
+    if vendor == "Plexon":
+        return Plexon(path, progress_bar=False)
+    return rawio.NeuroExplorerRawIO(path)
 
 
-def _pauses(reader: Any, units: list[Entry[Spikes]]) -> Floats | None:
-    """Between segments, in ms. If spikes go on, only the waveforms were paused."""
-    if reader.segment_count(0) < 2:
-        return None
-    sample_s = 1 / reader.header["signal_channels"]["sampling_rate"].min()
-    spans = [
-        (reader.segment_t_stop(0, k - 1) + sample_s, reader.segment_t_start(0, k) - sample_s)
-        for k in range(1, reader.segment_count(0))
-    ]
+def _pauses(reader: Any, units: list[Entry[Spikes]], marks: dict[str, Table]) -> Floats:
+    """Rows of (start, stop) in ms. If spikes go on, only the waveforms were paused."""
+    spans = []
+    for k in range(1, reader.segment_count(0)):
+        sample_s = 1 / reader.header["signal_channels"]["sampling_rate"].min()
+        stop, start = reader.segment_t_stop(0, k - 1), reader.segment_t_start(0, k)
+        spans.append((stop + sample_s, start - sample_s))
+    if marks.keys() >= {"Start", "Stop"}:  # Plexon marks a pause so, within one segment
+        starts, stops = marks["Start"]["onset"], marks["Stop"]["onset"]
+        spans += [(stop, starts[starts > stop][0]) for stop in stops if stop < starts[-1]]
     times = np.sort(np.concatenate([[], *(unit.load().times for unit in units)]))
-    before, after = np.searchsorted(times, spans).T
-    return to_ms(np.array(spans)[before == after], "s")
+    before, after = np.searchsorted(times, np.reshape(spans, (-1, 2))).T
+    return to_ms(np.reshape(spans, (-1, 2))[before == after], "s")
 
 
 def _whole_channel(times: Floats, n_stated: int) -> Floats:
@@ -126,15 +110,11 @@ def _units(reader: Any, path: Path) -> list[Entry[Spikes]]:
         # Plexon and Spike2 give the units of a channel its name, and ids such as ch3#1.
         title, (_, coded, code) = str(channel["name"]).strip(), str(channel["id"]).partition("#")
         unsorted = code == "0" and sharing[str(channel["name"])] > 1
-        units.append(
-            loaded_unit(
-                f"{title}/{code}" if coded else title,
-                Spikes(times, time_unit="s"),
-                aliases=(str(channel["id"]), title, code) if coded else (),
-                label="unsorted" if unsorted else "",
-                likely=not title.endswith(("_wf", "_template")),  # NeuroExplorer's copies
-            )
-        )
+        is_copy = title.endswith(("_wf", "_template"))  # as NeuroExplorer makes them
+        unit = Spikes(times, time_unit="s").as_unit(title, likely=not is_copy)
+        if coded:
+            unit = replace(unit, name=f"{title}/{code}", aliases=(str(channel["id"]), title, code))
+        units.append(replace(unit, label="unsorted") if unsorted else unit)
     names = Counter(unit.name for unit in units)  # two channels may have one title
     return [
         replace(unit, name=unit.aliases[0]) if names[unit.name] > 1 and unit.aliases else unit
@@ -165,16 +145,13 @@ def _event_channels(reader: Any, vendor: str) -> Iterator[tuple[str, tuple[str, 
             columns["code"] = _values(labels)
             if vendor == "Spike2" and columns["code"].dtype != object:
                 columns |= code_columns(columns["code"].astype("<i4").view("u1").reshape(-1, 4))
-        if (
-            vendor == "NeuroExplorer"
-            and (info := reader._entity_headers[number])["type"] == _NEX_MARKER
-        ):
+        if vendor == "NeuroExplorer" and reader._entity_headers[number]["type"] == _NEX_MARKER:
+            info = reader._entity_headers[number]
             field = [("name", "S64"), ("values", f"S{info['MarkerLength']}", (len(times),))]
             start = int(info["offset"]) + 4 * len(times)
             for title, values in np.frombuffer(reader._memmap, field, info["NMarkers"], start)[1:]:
-                columns[title.decode("latin-1").strip()] = _values(
-                    np.char.decode(values, "latin-1")
-                )
+                texts = np.char.decode(values, "latin-1")
+                columns[title.decode("latin-1").strip()] = _values(texts)
         yield name, aliases, columns
 
 

@@ -9,13 +9,14 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from tcsync._files import PathLike
 from tcsync._progress import progress_line
-from tcsync.errors import InputError, unknown
+from tcsync.errors import InputError, check_limit, listing, unknown
 from tcsync.spikefiles import _names
 from tcsync.spikefiles._cells import Cells, is_number
 from tcsync.spikefiles._contents import Contents, Entry, EventTable
-from tcsync.spikefiles._event_text import read_event_text
-from tcsync.spikefiles._request import MissingOption, Request, damage_reported, listing, note
+from tcsync.spikefiles._events import read_event_text
+from tcsync.spikefiles._request import MissingOption, Request, damage_reported, note
 from tcsync.spikefiles._text import read_cells
 
 MAX_UNPACKED_BYTES = 100_000_000
@@ -58,7 +59,7 @@ def _sheet(request: Request, of_events: bool) -> tuple[Cells, list[str]]:
     while rows and not any(rows[-1]):
         rows.pop()
     width = max(map(len, rows), default=0)
-    _check_cells(request, width * len(rows))
+    _check_cells(request.path, width * len(rows))
     text = "".join("\t".join(row + [""] * (width - len(row))) + "\n" for row in rows)
     place = request.path if len(titles) == 1 else f"{request.path} ({name})"
     others = [sheet.title for sheet in filled if sheet.title != name]
@@ -78,7 +79,7 @@ def _only_sheet(request: Request, sheets: list[Any], of_events: bool) -> str:
             raise MissingOption(message)
         raise MissingOption(message, {"sheet": names}, sheet=names[0])
     if len(visible) > 1 and request.events is None:
-        note(f"note: read the sheet {names[0]} of {request.path}.")
+        note(f"read the sheet {names[0]} of {request.path}.")
     return names[0]
 
 
@@ -96,7 +97,7 @@ def _rows(sheet: Any, request: Request, formulas: list[list[str]] | None = None)
     rows, n_cells = [], 0
     for number, row in enumerate(sheet.iter_rows()):
         n_cells += max(len(row), 1)
-        _check_cells(request, n_cells)
+        _check_cells(request.path, n_cells)
         if number and number % _ROWS_A_REPORT == 0:
             progress_line(f"Reading {request.path}: {number:,} rows")
         rows.append([_text(cell) for cell in row])
@@ -117,11 +118,8 @@ def _text(cell: Any) -> str:
     return " ".join(str(cell.value).replace('"', "").splitlines()).replace("\t", " ")
 
 
-def _check_cells(request: Request, n_cells: int) -> None:
-    if n_cells > MAX_CELLS:
-        raise InputError(
-            f"{request.path} is past the limit of {MAX_CELLS:,} cells in a sheet. Save it as CSV."
-        )
+def _check_cells(path: PathLike, n_cells: int) -> None:
+    check_limit(f"A sheet of {path} has at least", n_cells, MAX_CELLS, "cells", "Save it as CSV.")
 
 
 @contextmanager
@@ -131,11 +129,7 @@ def _opened(request: Request, formulas: bool) -> Iterator[Any]:
     path = request.path
     with zipfile.ZipFile(path) as archive:  # which never unpacks more than a member states
         n_bytes = sum(member.file_size for member in archive.infolist())
-    if n_bytes > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{path} unpacks to {n_bytes / 1e6:,.0f} MB, past the limit of "
-            f"{MAX_UNPACKED_BYTES // 10**6} MB for a workbook. Save the sheet as CSV."
-        )
+    check_limit(f"{path} unpacks to", n_bytes, MAX_UNPACKED_BYTES, "bytes", "Save it as CSV.")
     with open(path, "rb") as file, warnings.catch_warnings(), damage_reported(path, "a workbook"):
         warnings.simplefilter("ignore")  # about styles and other things that we do not read
         yield openpyxl.load_workbook(file, read_only=True, data_only=not formulas, keep_links=False)

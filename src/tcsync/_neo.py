@@ -1,10 +1,10 @@
 """Exchange with Neo, and so with Elephant and the recording formats that Neo reads."""
 
+import logging
 from collections.abc import Iterable
 from typing import Any
 
 from tcsync.errors import InputError
-from tcsync.spikefiles._request import note
 from tcsync.trials import Trials
 
 
@@ -34,7 +34,9 @@ def from_neo(spike_trains: Iterable[Any]) -> Trials:
     if span_zero or max(origins) - min(origins) < 1e-6:
         origins = [0.0] * len(trains)
     elif min(origins) < 0:
-        note("note: not every train spans time 0; timed each from its own t_start.")
+        logging.getLogger("tcsync").warning(
+            "note: not every train spans time 0; timed each from its own t_start."
+        )
     timed = list(zip(trains, origins, strict=True))
     duration = max(float(ms(train.t_stop)) - origin for train, origin in timed)
     return Trials(
