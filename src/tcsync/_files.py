@@ -230,7 +230,7 @@ class Folder:
             )
 
     def _list(self, names: Iterable[str], folder: Path) -> None:
-        if not self.marker.endswith(".py"):  # a folder of scripts is the user's from the start
+        if not self.marker.endswith(".py"):  # `tcsync new` leaves its files to the user
             listing = {"format_version": LISTING_VERSION, "record": self.marker}
             write_json(folder / LISTING, listing | {"files": sorted(names)})
 

@@ -47,7 +47,7 @@ class Processes:
             raise
 
     def start(self, count: int, warm_up: Callable, item: Any) -> None:
-        """Start `count` workers ahead of the work. Each calls `warm_up(item)` and tells nobody."""
+        """Start `count` workers ahead of the work. Each calls `warm_up(item)`, unanswered."""
         while len(self.started) < min(count, self.size):
             self._send(self._start(), _WARM_UP + pickle.dumps((warm_up, item)))
 
@@ -97,7 +97,7 @@ class Processes:
 
 
 def serve(descriptor: int) -> None:
-    """The life of a worker."""
+    """A worker's main loop: answer each task that comes through the pipe."""
     collect_garbage_rarely()
     import_sparingly()
     threading.Thread(target=_exit_with_parent, daemon=True).start()

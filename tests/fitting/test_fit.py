@@ -263,6 +263,8 @@ def test_a_recording_may_be_named_and_its_columns_numbered():
     entry = {"file": "cell.csv", "time_column": 1, "trial_column": 2, "units": "ms"}
     notes = problem({"recordings": {"a": entry, "b": "surrogate"}}).notes
     assert "40 trials" in notes[0] and "2000 trials" in notes[1]
+    tcsync.write_trials("surrogate/spikes.h5", {"cell": cycles})  # a folder wins over the name
+    assert "40 trials" in problem({"recordings": {"b": "surrogate"}}).notes[0]
 
 
 def test_a_declaration_may_name_a_public_recording(data_dir):

@@ -115,6 +115,15 @@ def test_the_last_tasks_are_shared_out_and_only_long_work_starts_workers():
         assert len(runner._pool._processes.started) == 2
 
 
+def test_one_trial_compiles_for_all_points_with_the_same_mechanisms(monkeypatch):
+    calls = []
+    monkeypatch.setitem(_runner.SIMULATORS, "batch", lambda *_: calls.append(1))
+    with Runner(workers=1) as runner:
+        inputs = [{"lgn": "surrogate"}, {"lgn": "surrogate-2019"}]
+        runner._compile(runner.check(Variants(Model(cell="integrate_and_fire"), inputs)))
+    assert calls == [1]
+
+
 def test_a_damaged_file_is_named_and_a_newer_one_kept(tmp_path):
     models = [Model(trials=4)]
     (point,) = run_points(models, tmp_path, workers=1)

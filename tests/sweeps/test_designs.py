@@ -7,7 +7,7 @@ import pytest
 import tcsync
 from tcsync import InputError, Model, analysis
 from tcsync.cli import main
-from tcsync.experiments.sweeps import Sensitivity, _figures, sensitivity
+from tcsync.experiments.sweeps import Sensitivity, _figures, _sensitivity, sensitivity
 
 
 @pytest.fixture(autouse=True)
@@ -81,6 +81,13 @@ def test_a_sampled_design_ranks_what_matters_and_resumes(tmp_path, capsys):
         sensitivity(ranges, tmp_path, Model(fixed, rf_jitter=2), workers=1, samples=4)
 
 
+def test_a_sampled_count_or_duration_is_whole():
+    ranges = {"connParams.LGN_to_stellate.placement.sites": [200, 400], "duration": [200, 400]}
+    for place in _sensitivity._places(ranges, 4, seed=1)[:2]:
+        Model(place, cell="integrate_and_fire").circuit()
+        assert {type(value) for value in place.values()} == {int}
+
+
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [
@@ -88,6 +95,7 @@ def test_a_sampled_design_ranks_what_matters_and_resumes(tmp_path, capsys):
         ({"placement": ("uniform", "axon")}, "two numbers"),
         ({"synchrony": (0, 10**6)}, "from 0 to 5000"),
         ({"seed": (1, 9)}, "no parameter"),
+        ({"dt": (0.1, 0.5)}, "no parameter"),
     ],
 )
 def test_bad_ranges_are_refused(tmp_path, ranges, message):

@@ -102,7 +102,9 @@ def test_every_point_is_checked_first(sweep, tmp_path):
 
 
 def test_a_swept_setting_that_changes_nothing_is_named(sweep, caplog):
-    sweep({"burst_interval": [2, 3], "window_length": [50, 90]})  # there are no bursts
+    fixed = {"background": "none", "inhibitory_rate": 2}
+    sweep({"burst_interval": [2, 3], "window_length": [50, 90]}, fixed)  # there are no bursts
+    assert "the same without inhibitory_rate" in caplog.text
     assert "burst_interval has no effect" in caplog.text and "window_length has" not in caplog.text
 
 

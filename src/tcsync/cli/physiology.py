@@ -45,10 +45,8 @@ def physiology(
 ) -> None:
     """Probe one cell with current steps, single inputs, voltage clamp and silencing."""
     from tcsync.experiments.physiology import physiology as probe
-    from tcsync.model import Model
 
-    values = parse_assignments(assignments)
-    model = model_from(values) if sonata is None else Model.from_sonata(sonata, values)
+    model = model_from(parse_assignments(assignments), sonata)
     protocols = [name.strip() for names in only or () for name in names.split(",")]
     out = out or Path("results", time.strftime("physiology-%Y%m%d-%H%M%S"))
     found = probe(model, out, cell=cell, only=protocols, overwrite=overwrite, progress=True)

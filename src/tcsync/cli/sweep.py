@@ -57,9 +57,13 @@ def sweep(
 
     parse = sweeps.parse_grid if samples is None else sweeps.parse_ranges
     varied, fixed = parse(parse_assignments(assignments))
-    fixed = _parameters_of(out, {*varied, *fixed}, overwrite) | fixed
     # The fixed values may be valid only beside the swept ones.
     model = model_from(fixed | {name: values[0] for name, values in varied.items()})
+    if not (overwrite or {*varied, *fixed} & {"parameters", "simConfig"} or project_files(Path())):
+        # Unless the user chooses `parameters`, a folder goes on with those that it began with.
+        earlier = sweeps.earlier_setting(out, "parameters")
+        if earlier not in (None, model.settings["parameters"]):
+            model = model.with_settings(parameters=earlier)
     given = (varied, out, model, workers)
     if samples is None:
         _print_sweep(sweeps.sweep(*given, overwrite=overwrite, potentials=potentials), out)
@@ -113,13 +117,3 @@ def _print_models(summaries: list[str]) -> None:
         print(summary)
     if len(summaries) > _PRINTED_MODELS:
         print(f"And {len(summaries) - _PRINTED_MODELS} more, in the folder's record.")
-
-
-def _parameters_of(folder: Path, named: set[str], overwrite: bool) -> dict[str, str]:
-    """Unless the user chooses `parameters`, a folder goes on with those that it began with."""
-    from tcsync.experiments.sweeps import earlier_setting
-
-    if overwrite or named & {"parameters", "simConfig"} or project_files(Path()):
-        return {}
-    parameters = earlier_setting(folder, "parameters")
-    return {"parameters": parameters} if parameters else {}

@@ -175,7 +175,7 @@ def _released_measures(folder: Path) -> dict[str, Measures]:
 
 
 class _Simulator:
-    """Our value of each target, for any values of the free parameters."""
+    """Gives the model's value of each target, for any values of the free parameters."""
 
     def __init__(self, problem: Problem, runner: Runner, released: dict[str, Measures]) -> None:
         self._problem, self._runner, self._released = problem, runner, released
@@ -240,7 +240,7 @@ def _finish(
     model, settings = problem.model.with_settings(found.values), problem.settings(found.values)
     result = Fit(folder.path, model, settings, parameters, targets, found.settled)
     provenance = model.provenance(model.circuit())
-    lacking = "" if _make_model(settings, model, provenance["fingerprint"]) else _OTHER_MODEL
+    lacking = "" if _settings_suffice(settings, model, provenance["fingerprint"]) else _OTHER_MODEL
     notes = [*_notes(result, found, provenance["values_made_for"]), *filter(None, [lacking])]
     for note in notes:
         _log.warning(f"Note: {note}")
@@ -254,7 +254,7 @@ def _finish(
     return result
 
 
-def _make_model(settings: dict[str, Any], model: Model, fingerprint: str) -> bool:
+def _settings_suffice(settings: dict[str, Any], model: Model, fingerprint: str) -> bool:
     """Whether the settings alone make this model, which may have come from Python."""
     try:
         rebuilt = Model(**settings, seed=model.cfg.seed)
@@ -264,7 +264,7 @@ def _make_model(settings: dict[str, Any], model: Model, fingerprint: str) -> boo
 
 
 def _notes(result: Fit, found: Found, values_made_for: str) -> list[str]:
-    """What the tables leave unsaid."""
+    """Warnings about the fit, which its tables do not show."""
     notes, targets = [], result.targets
     if not found.settled:
         notes.append("The search ran out of steps. Run it again with more --steps to go on.")

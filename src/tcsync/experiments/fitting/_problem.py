@@ -156,7 +156,7 @@ class Problem:
         return jobs
 
     def values(self, measured: Measured) -> Floats:
-        """Our value of each target."""
+        """The model's value of each target."""
         return np.array([target.formula(measured) for target in self.targets])
 
     def misses(self, values: Floats) -> Floats:
@@ -208,7 +208,7 @@ class Problem:
         return fingerprints, faults
 
     def settings(self, values: Values) -> dict[str, Any]:
-        """What makes the fitted model from the defaults, whichever `parameters` those choose."""
+        """The settings that make the fitted model, whatever cfg.py chooses by default."""
         current = self.model.settings
         chosen = {*filter(self.model.follows, ("preset", "parameters")), *self._given}
         for name, setting in SETTINGS.items():

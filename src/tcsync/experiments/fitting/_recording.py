@@ -13,7 +13,7 @@ from tcsync import analysis
 from tcsync.errors import InputError, unknown
 from tcsync.experiments.fitting._declaration import Target, number
 from tcsync.experiments.fitting._formula import Formula
-from tcsync.inputs.library import named_trials
+from tcsync.inputs.library import read_input
 from tcsync.spikefiles import read_trials
 from tcsync.trials import Trials
 
@@ -88,7 +88,7 @@ def _trials(entry: Mapping[str, Any], where: str) -> Trials:
             for key, value in entry.items()
             if key in options and value is not None
         }
-        trials = _read(os.fspath(source), given)
+        trials = read_input(source, **given)
     else:
         raise InputError(f"{where} needs a file, or in Python a tcsync.Trials; got {source!r}.")
     if len(trials) < _LEAST_TRIALS:
@@ -97,12 +97,6 @@ def _trials(entry: Mapping[str, Any], where: str) -> Trials:
             "If it is one long recording, cut it with `period` or `events`."
         )
     return trials
-
-
-def _read(source: str, options: Mapping[str, Any]) -> Trials:
-    """A file or, if there is none, the named input or public recording."""
-    named = None if options or os.path.isfile(source) else named_trials(source)
-    return read_trials(source, **options) if named is None else named
 
 
 def _option(value: Any, kind: Any, where: str) -> Any:

@@ -1,7 +1,7 @@
 """Bounded least squares on a noisy simulation, by SciPy's trust-region method.
 
 Each parameter is a position from 0 to 1 within its bounds, and each target a miss in its SDs.
-The sum of asinh(miss)² is made least: near a target that is the usual square, but a target that
+The sum of asinh(miss)² is minimised: near a target that is the usual square, but a target that
 cannot be met counts only by its logarithm, so it does not drag the others along.
 """
 
@@ -141,7 +141,7 @@ def _defined(misses: Floats) -> Floats:
 
 
 def misfit(misses: Floats) -> float:
-    """What the search makes least."""
+    """What the search minimises."""
     return float(np.sum(np.arcsinh(_defined(misses)) ** 2))
 
 
@@ -209,7 +209,7 @@ def _inside(position: Floats) -> Floats:
 
 
 def _usable_start(landscape: _Landscape, given: Floats) -> Floats:
-    """Where a cell is silent nothing points the way, so the whole range is scanned first."""
+    """A silent cell gives no slope to follow. Then the search starts at the best of a scan."""
     start = _inside(given)
     (misses,) = landscape.at(start)
     if np.isfinite(misses).all():

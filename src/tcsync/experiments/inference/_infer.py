@@ -25,9 +25,8 @@ from tcsync.experiments.inference._prior import Prior
 from tcsync.experiments.inference._statistics import Summary
 from tcsync.experiments.inference._thalamus import SyntheticThalamus, Thalamus
 from tcsync.experiments.runner import Runner, join_ranks
-from tcsync.inputs.library import named_trials
+from tcsync.inputs.library import read_input
 from tcsync.model import Model
-from tcsync.spikefiles import read_trials
 from tcsync.trials import Trials
 
 Spikes = PathLike | Trials
@@ -173,7 +172,7 @@ def _trials(given: object, role: str) -> Trials:
         trials = copy.copy(given)
         trials.name = given.name or role
     elif isinstance(given, str | os.PathLike):
-        trials = _read(given)
+        trials = read_input(given)
     else:
         raise InputError(
             f"Give the {role} cell as a file or as tcsync.Trials(trains, duration), "
@@ -186,12 +185,6 @@ def _trials(given: object, role: str) -> Trials:
             "Cut a continuous recording with --period or --events, or crop it with --duration."
         )
     return trials
-
-
-def _read(source: PathLike) -> Trials:
-    """A file or, if there is none, a named input or dataset."""
-    named = None if Path(source).is_file() else named_trials(str(source))
-    return read_trials(source) if named is None else named
 
 
 def _spontaneous(rates: Any, blanks: Any, cells: int) -> list[Spontaneous | None]:

@@ -61,7 +61,7 @@ class Runner:
         # The checked circuits wait here, as thousands would fill the memory.
         self._spool = self._resources.enter_context(tempfile.SpooledTemporaryFile(2**25))  # noqa: SIM115
         self._places: dict[Point, tuple[int, int]] = {}  # start and size in the spool
-        self._watched: dict[tuple, Point] = {}
+        self._watched: dict[tuple, Point] = {}  # one for each set of files that are read
         self._tasks_so_far = 0.0
         self._noted: set[str] = set()
         self._compiled: set[tuple[str, ...]] = set()
@@ -203,11 +203,11 @@ class Runner:
         label: str = "Simulating",
         arguments: Sequence[Sequence[Any]] | None = None,
     ) -> list[Any]:
-        """What a function makes of each model, such as of its potentials, each computed once.
+        """Call a function on each model, as to measure its potentials, and store the results.
 
         Args:
-            function: Gives what JSON can hold. Workers must be able to import it. Its results are
-                kept under a checksum of the model and of the file that defines it.
+            function: Its result must fit in JSON, and is stored under a checksum of the model and
+                of the function's file. Workers must be able to import it.
             models: As for `run`.
             label: For the display of progress.
             arguments: For each model, the function's further arguments.
@@ -231,9 +231,9 @@ class Runner:
 
         Args:
             function: Gives arrays by name. Workers must be able to import it.
-            items: Pairs of what JSON can hold, which tells a result from all others, and the
-                function's argument.
-            basis: Stands for the models. The work stops if it changes.
+            items: Pairs of a key, which names the result and must fit in JSON, and the function's
+                argument.
+            basis: One of the models. The work stops if a file that it reads changes.
             label: For the display of progress.
             unit: What an item is, likewise.
         """
@@ -260,7 +260,8 @@ class Runner:
     def _compile(self, points: list[Point]) -> None:
         """Run one trial with each choice of mechanisms, so that workers find the code cached."""
         for point in points:
-            if (names := tuple(point.sources)) not in self._compiled:
+            names = tuple(name for name in point.sources if name.startswith("mechanism "))
+            if names not in self._compiled:
                 self._compiled.add(names)
                 SIMULATORS[point.engine](self.packed(point).circuit().wire(0), range(1))
 

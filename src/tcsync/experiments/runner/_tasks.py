@@ -100,7 +100,7 @@ def _binned(recording: Recording, circuit: Circuit) -> NDArray[np.float32]:
 
 
 class Job(NamedTuple):
-    """The arrays that `function` makes of `item`, and the model that they rest on."""
+    """Store `function(item)` at `path`, unless the model of `basis` changes meanwhile."""
 
     function: Callable[[Any], Mapping[str, Any]]
     item: Any
@@ -122,6 +122,7 @@ def _plain(value: Any) -> Any:
 
 
 def as_json(call: tuple[Callable[..., Any], Point, Sequence[Any]]) -> dict[str, Any]:
+    """Call a function on a point's model, and give its result as an array of JSON text."""
     function, point, arguments = call
     text = json.dumps(function(point.model, *arguments), default=_plain)
     return {"json": np.frombuffer(text.encode(), np.uint8)}

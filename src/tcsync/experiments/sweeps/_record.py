@@ -91,11 +91,6 @@ def read_record(folder: Path) -> Record:
     return record
 
 
-def measured_cells(record: Record) -> list[list[str]]:
-    """The names of each point's measured cells. Release 0.1 measured only the first."""
-    return [point.get("cells") or [point["measured"]] for point in record["points"]]
-
-
 def earlier_setting(folder: Path, name: str) -> Any:
     """The value of a setting that all points of the sweep in `folder` share; else None."""
     return read_record(folder)["settings"].get(name) if (folder / MARKER).is_file() else None

@@ -150,7 +150,7 @@ def _checked(ranges: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
         )
     checked = {}
     for name, ends in ranges.items():
-        if name in ("seed", "trials", "sets"):
+        if name in ("seed", "trials", "sets", "dt"):
             raise InputError(f"{name} is no parameter of the model. Give it one value.")
         pair = isinstance(ends, Sequence | np.ndarray) and not isinstance(ends, str)
         values = [typed(name, end) for end in ends] if pair else []
@@ -182,7 +182,7 @@ def _places(ranges: dict[str, list[float]], samples: int, seed: int) -> list[dic
 def _value(name: str, ends: list[float], share: float) -> Any:
     low, high = ends
     whole = SETTINGS[name].kind is int if name in SETTINGS else name.endswith(_COUNTS)
-    if whole:
+    if whole or name == "duration":  # which must be a multiple of dt
         return math.floor(low + share * (high + 1 - low))
     return typed(name, low + share * (high - low))
 

@@ -87,6 +87,9 @@ def simulate_into(
             f"The sweep has {rows:,} sets in all, counting each measured cell; the limit is "
             f"{MAX_ROWS:,}. Split it."
         )
+    idle = {point.model.idle_note() for point in {points[0], points[-1]} if runner.progress}
+    if len(idle) == 1:  # a setting may be idle at only one end of the grid
+        runner.note(*idle)
     record["borrowed_values"] = runner.borrowed_values(points)
     with folder.opened():
         earlier = folder.record(overwrite)

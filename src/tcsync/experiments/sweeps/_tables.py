@@ -14,7 +14,7 @@ from tcsync.analysis.summary import MEASURES, REPORTED
 from tcsync.analysis.tuning_curves import TuningCurve
 from tcsync.errors import InputError
 from tcsync.experiments.sweeps._grid import Grid, as_cell, points_of
-from tcsync.experiments.sweeps._record import Record, measured_cells
+from tcsync.experiments.sweeps._record import Record
 from tcsync.experiments.sweeps._tuning import curves_of
 
 if TYPE_CHECKING:
@@ -48,7 +48,8 @@ class Tables:
 
     def __init__(self, folder: Path, record: Record) -> None:
         self.folder, self.record, self.grid = folder, record, record["grid"]
-        self.cell_names = measured_cells(record)
+        # Of each point's measured cells. Release 0.1 measured only the first.
+        self.cell_names = [point.get("cells") or [point["measured"]] for point in record["points"]]
         self.has_several = any(len(names) > 1 for names in self.cell_names)
         self.tuned: list[str] = record.get("tuning", [])
         self._curves: dict[str, list[TuningCurve]] = {}

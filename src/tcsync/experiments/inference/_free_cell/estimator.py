@@ -25,7 +25,7 @@ _RESTING_ERROR = 0.2  # of the square root of a simulated cell's spontaneous rat
 
 
 class _Question(NamedTuple):
-    """What is known about a cell, without the values. Cells alike in this share one training."""
+    """Which measures a cell has, and how exactly. Cells that agree in this share a training."""
 
     window: Window
     used: tuple[int, ...]

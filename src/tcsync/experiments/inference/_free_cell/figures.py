@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from tcsync.analysis.figures import GREY, PALETTE, new_figure
+from tcsync.analysis.figures import GREY, PALETTE, panel_grid
 from tcsync.experiments.inference import _rasters, _statistics, _window
 from tcsync.experiments.inference._estimate import Estimate
 from tcsync.experiments.inference._estimator import Measured
@@ -94,10 +94,7 @@ def posterior(estimate: Estimate, evidence: Evidence) -> Figure:
 
 def _panels(count: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
     rows = math.ceil(count / _COLUMNS)
-    figure, axes = new_figure(rows, math.ceil(count / rows), panel_size=size, squeeze=False)
-    for spare in axes.flat[count:]:
-        spare.remove()
-    return figure, list(axes.flat[:count])
+    return panel_grid(count, size, columns=math.ceil(count / rows))
 
 
 def _bare(ax: Axes) -> None:

@@ -1,4 +1,4 @@
-"""The three kinds of simulated cell that the method needs. Each is made when first asked for."""
+"""Simulated cells: from the prior, at rest, and on the papers' grid. Each when first needed."""
 
 import functools
 import hashlib
