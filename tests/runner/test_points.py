@@ -9,6 +9,7 @@ from tcsync.analysis import remove_action_potentials
 from tcsync.engines import sharing
 from tcsync.engines.batch import engine as batch
 from tcsync.engines.sharing import Block
+from tcsync.experiments import sweeps
 from tcsync.experiments.runner import Runner, Variants, _runner, _store, parallel_map, run_points
 
 
@@ -154,6 +155,13 @@ def test_auto_says_why_it_uses_neuron(tmp_path, caplog):
     model.netParams.stimTargetParams["clamp"] = {"source": "clamp", "conds": {"pop": "basket"}}
     assert run_points([model], tmp_path, workers=1)[0].engine == "neuron"
     assert "Running on NEURON" in caplog.text
+
+
+def test_the_pool_and_the_lock_work_under_their_released_names(tmp_path):
+    with sweeps.Pool(1) as pool, sweeps.locked(tmp_path):
+        assert list(pool.run(abs, [-2])) == [(0, 2)]
+        with pytest.raises(InputError, match="Another command"), sweeps.locked(tmp_path):
+            pass
 
 
 def test_parallel_map_keeps_order_and_passes_errors_on():

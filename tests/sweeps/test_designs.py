@@ -7,6 +7,7 @@ import pytest
 import tcsync
 from tcsync import InputError, Model, analysis
 from tcsync.cli import main
+from tcsync.cli.sweep import _print_tuning
 from tcsync.experiments.sweeps import Sensitivity, _figures, _sensitivity, sensitivity
 
 
@@ -79,6 +80,11 @@ def test_a_sampled_design_ranks_what_matters_and_resumes(tmp_path, capsys):
     assert len(design.plot().axes) == 5
     with pytest.raises(InputError, match="another model"):
         sensitivity(ranges, tmp_path, Model(fixed, rf_jitter=2), workers=1, samples=4)
+
+
+def test_the_command_says_why_it_has_no_tuning_curve(capsys):
+    _print_tuning(pd.DataFrame({"response": ["rate_hz"], "r_squared": np.nan}), "contrast", "")
+    assert "needs more values of contrast" in capsys.readouterr().out
 
 
 def test_a_sampled_count_or_duration_is_whole():
