@@ -1,4 +1,4 @@
-"""What the commands of the experiments share."""
+"""Options and behaviour that several commands share."""
 
 import sys
 from collections.abc import Iterator

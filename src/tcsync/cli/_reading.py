@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tcsync._files import is_file_or_run
 from tcsync.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,12 +84,6 @@ FindPeriod = Annotated[
     bool | None,
     typer.Option("--find-period", help="Refine --period, and choose --phase, from the spikes."),
 ]
-
-
-def is_file_or_run(source: str) -> bool:
-    """Whether it is a file, a run folder or a sorter's folder."""
-    path = Path(source)
-    return any(file.is_file() for file in (path, path / "spikes.h5", path / "spike_times.npy"))
 
 
 def printable(text: str) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tcsync.cli._options import AsJson
 from tcsync.cli._reading import Reading, SpikeSource, option, with_reading_options
 from tcsync.cli._tables import measure, print_table, shown
 from tcsync.errors import InputError
@@ -54,7 +55,7 @@ def analyze(
         Path | None, option("DIR", "Write the tables, rasters and tuning curves here.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace those files.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Measure the reliability, jitter, spike count and Fano factor of repeated trials."""
     from tcsync._files import check_output_folder, jsonable

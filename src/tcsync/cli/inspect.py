@@ -1,10 +1,9 @@
 """`tcsync inspect`: what a recording holds, and a command that reads it."""
 
 import json
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
+from tcsync.cli._options import AsJson
 from tcsync.cli._reading import Reading, SpikeSource, printable, with_reading_options
 
 _MOST_UNITS = 40
@@ -15,7 +14,7 @@ _MOST_VALUES = 12
 def inspect(
     reading: Reading,
     source: SpikeSource,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """List a file's units, trials, conditions and time unit, and print a command that reads it."""
     from tcsync._files import jsonable

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from tcsync._files import PathLike, atomic_file
-from tcsync.errors import InputError, unknown
+from tcsync.errors import InputError, listing, unknown
 
 FORMAT_VERSION = 1
 _MAX_CHUNK_BYTES = 2**30  # a chunk is unpacked whole, however little of it is wanted
@@ -152,9 +152,8 @@ def choose(path: PathLike, names: Iterable[str], population: str | None) -> str:
             raise unknown("population", population, names, str(path))
         return population
     if len(names) > 1:
-        listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
         raise InputError(
-            f"{path} holds {len(names)} populations: {listed}. "
+            f"{path} holds {len(names)} populations: {listing(names)}. "
             "Choose one with --population NAME (lgn_population=NAME for lgn=)."
         )
     return names[0]

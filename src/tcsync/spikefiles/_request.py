@@ -8,14 +8,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tcsync import data
-from tcsync._files import PathLike
+from tcsync._files import PathLike, is_file_or_run
 from tcsync.errors import InputError, unknown
 from tcsync.spikefiles import _names
 
@@ -133,9 +132,8 @@ class Request:
 
 def request_for(path: PathLike, options: dict[str, Any]) -> Request:
     """A name of `tcsync data` stands for its file, unless a recording has that name."""
-    entry, place = data.CATALOG.get(str(path)), Path(path)
-    own_files = (place, place / "spikes.h5", place / "spike_times.npy")
-    if entry and entry.kind != "morphology" and not any(file.is_file() for file in own_files):
+    entry = data.CATALOG.get(str(path))
+    if entry and entry.kind != "morphology" and not is_file_or_run(path):
         path = data.locate(str(path))
         given = {name: value for name, value in options.items() if value is not None}
         options = {"values_are": entry.condition, **entry.reading, **given}
