@@ -191,3 +191,4 @@ VISUAL_SETTINGS = {
 MODEL_SETTINGS |= VISUAL_SETTINGS
 
 SETTINGS = RUN_SETTINGS | MODEL_SETTINGS
+PATH_SETTINGS = ("morphology", "lgn", "stimulus", "mod_dir")  # these may name a file or folder

@@ -183,6 +183,13 @@ class Screen:
         return np.diff(ndtr((edges - centres[:, None]) / sd))
 
 
+def compact_movie(movie: Floats) -> NDArray[np.floating]:
+    """A checked movie in single precision if that loses nothing, whatever type it came in."""
+    frames = read_movie(movie)
+    single = frames.astype(np.float32)
+    return single if np.array_equal(single, frames) else frames.astype(float, copy=False)
+
+
 def read_movie(movie: str | Floats) -> Floats:
     """The frames of an array or a .npy file, checked."""
     label = "The movie"

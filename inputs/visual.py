@@ -97,7 +97,10 @@ class SeeingCells(Source):
     def provenance(self) -> dict[str, Any]:
         digest = hashlib.sha256(repr(self.models).encode())
         if self.screen.name == "movie":
-            digest.update(np.ascontiguousarray(read_movie(self.screen.kind)).data)
+            frames = read_movie(self.screen.kind)
+            digest.update(repr(frames.shape).encode())
+            for picture in frames:
+                digest.update(np.ascontiguousarray(picture, float).data)
         return super().provenance() | {"spikes_sha256": digest.hexdigest()}
 
     def notes(self, trials: int, span: Span) -> list[str]:

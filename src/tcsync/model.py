@@ -2,7 +2,8 @@
 
 import copy
 import logging
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from tcsync._progress import progress as show_progress
 from tcsync.analysis.runs import RUN_MARKER
 from tcsync.cells.mechanisms import inherit_mechanisms, user_compiled
 from tcsync.cells.morphology import load_morphology
-from tcsync.cfg.config import SimConfig, copy_of, resolve, stock_options
+from tcsync.cfg.config import SimConfig, copy_of, new_cfg, resolve, stock_options
 from tcsync.cfg.presets import CIRCUITS
 from tcsync.cfg.settings import SETTINGS, Setting
 from tcsync.circuit import editing
@@ -262,12 +263,7 @@ class Model:
             notes.append(idle)
         if in_sweep and circuit.cfg.record_conductances:
             notes.append("Note: record_conductances has no effect here. A run follows it.")
-        if circuit.cfg.measured != resolve(self.cfg).measured:
-            start, stop = circuit.window
-            notes.append(
-                f"Note: the model has no stellate, so {circuit.cfg.measured} is measured, from "
-                f"{start:g} to {stop:g} ms. To choose, set measured and window_length."
-            )
+        notes += _own_model_notes(statement, circuit)
         return list(dict.fromkeys(notes + circuit_notes(circuit)))
 
     def idle_note(self) -> str:
@@ -310,3 +306,19 @@ class Model:
             "edited": list(map(editing.dotted, statement.edits)),
             "fingerprint": fingerprint(circuit),
         }
+
+
+def _own_model_notes(statement: Statement, circuit: Circuit) -> Iterator[str]:
+    """Where a model that was written for NetPyNE does not run as its author may expect."""
+    cfg, recipe, (start, stop) = circuit.cfg, statement.recipe, circuit.window
+    if cfg.measured != resolve(statement.cfg).measured:
+        yield (
+            f"Note: the model has no stellate, so {cfg.measured} is measured, from "
+            f"{start:g} to {stop:g} ms. To choose, set measured and window_length."
+        )
+        if cfg.hParams == new_cfg().hParams and recipe.own_cfg() is None:
+            yield "Note: it runs at 36 °C, not NetPyNE's 6.3. Set simConfig or hParams.celsius."
+    elif not circuit.stimuli and statement.cfg.window_length is None and stop < cfg.duration:
+        yield f"Note: the window ends at {stop:g} ms. To measure all, set window_length=rest."
+    if call := re.search(r"^[^#\n]*\b(net\.modify\w+)\(", recipe.script, re.M):
+        yield f"Note: {call[1]} has no effect, as the script stops where it creates the network."

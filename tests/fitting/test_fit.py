@@ -122,22 +122,22 @@ def test_a_silent_cell_is_explained(capsys):
         assert "No free parameter moves spike_count near" in text
 
 
-@pytest.mark.parametrize("out", ["my fit", "../elsewhere"])
-def test_the_script_finds_its_files_from_any_folder(out, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("out", "name"), [("my fit", "morphology"), ("../elsewhere", "stimulus")])
+def test_the_script_finds_its_files_from_any_folder(out, name, tmp_path, monkeypatch):
     project, tree = tmp_path / "project", """it's "a" $tree.swc"""
     (project / "surrogate").mkdir(parents=True)
     (project / out).mkdir()
     (project / tree).touch()
     monkeypatch.chdir(project)
-    Path(out, "run.sh").write_text(script({"morphology": tree, "lgn": "surrogate"}, Path(out), ""))
+    Path(out, "run.sh").write_text(script({name: tree, "lgn": "surrogate"}, Path(out), ""))
     if out == "my fit":
         project = project.rename(tmp_path / "moved")
     (tmp_path / "tcsync").write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
     (tmp_path / "tcsync").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     printed = subprocess.check_output(["sh", project / out / "run.sh", "a b"], cwd="/", text=True)
-    _, morphology, *others = printed.splitlines()
-    assert Path(morphology.removeprefix("morphology=")).samefile(project / tree)
+    _, word, *others = printed.splitlines()
+    assert Path(word.removeprefix(f"{name}=")).samefile(project / tree)
     assert others == ["lgn=surrogate", "a b"]
 
 

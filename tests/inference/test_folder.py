@@ -157,6 +157,14 @@ def test_a_users_tree_is_told_once_whose_values_it_runs_with(tmp_path, caplog):
     assert "made for another tree" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
+def test_no_preset_is_named_for_a_model_that_follows_none(tmp_path, monkeypatch):
+    follows = Model.follows
+    monkeypatch.setattr(Model, "follows", lambda self, n: n != "preset" and follows(self, n))
+    tcsync.infer("surrogate", Trials(BURSTS[:3], 250), tmp_path)
+    for file in ("report.html", "inference.json"):
+        assert "wang2019" not in (tmp_path / file).read_text("utf-8")
+
+
 def test_an_estimate_shows_itself_and_can_be_pickled(tmp_path):
     found = tcsync.infer("surrogate", Trials(BURSTS[:5], 250, "<b>few"), tmp_path)
     assert "&lt;b&gt;few" in found._repr_html_() and "too few trials" in found._repr_html_()

@@ -106,6 +106,14 @@ def test_the_checksum_follows_the_content_of_a_movie_and_of_a_cell_file(tmp_path
     assert "1 of 2 LGN cells lie outside it. It ends after 100 ms" in source.notes(1, (0, 500))[0]
 
 
+def test_the_checksum_follows_a_movies_shape_and_not_its_type():
+    def checksum(movie):
+        return visual_source([(0, 0)], screen={"kind": movie}).provenance()["spikes_sha256"]
+
+    movie = np.ones((2, 2, 8))
+    assert checksum(movie) == checksum(movie.astype("int8")) != checksum(movie.reshape(2, 4, 4))
+
+
 def test_a_movie_and_a_cell_file_are_read_as_people_save_them(tmp_path):
     movie, path = np.sign(np.random.default_rng(0).normal(size=(70, 4, 4))), tmp_path / "cell.json"
     cell = dataclasses.asdict(FITTED_CELLS["cat-204"])

@@ -189,7 +189,21 @@ def test_a_setting_of_a_presets_file_must_be_a_number(value):
             Model({name: value}, preset=preset)
 
 
-@pytest.mark.parametrize(("file", "preset"), [("thesis", "layer4"), ("simple_cell", "wang2019")])
+def test_a_movie_is_the_same_setting_in_any_type():
+    movie = np.ones((2, 2, 2))
+    first, second = (Model(preset="simple_cell", stimulus=m) for m in (movie, movie.astype("int8")))
+    assert first.settings == second.settings
+
+
+def test_cycles_that_are_measured_before_the_stimulus_get_a_note():
+    model = Model(preset="simple_cell", settle=600)
+    assert "the stimulus starts at 600 ms" in " ".join(model.notes(model.circuit()))
+
+
+@pytest.mark.parametrize(
+    ("file", "preset"),
+    [("thesis", "layer4"), ("simple_cell", "wang2019"), ("simple_cell", "layer4")],
+)
 def test_a_file_refuses_the_preset_of_another_circuit(file, preset):
     with pytest.raises(InputError, match=f"tcsync new DIR preset={preset}"):
         Model(netParams=preset_file(file), preset=preset, contrast=20)

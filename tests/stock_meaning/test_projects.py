@@ -49,6 +49,14 @@ LAYOUTS = {
     },
     "a subfolder": {f"src/{name}": text for name, text in FROM_MAIN.items()}
     | {"main.py": ARGUMENTS.format("'src/cfg.py', 'src/netParams.py'")},
+    "a folder on the path": {f"lib/{name}": text for name, text in THREE.items()}
+    | {"main.py": "import sys\nsys.path.insert(0, __file__[:-7] + 'lib')\n" + IMPORTS + START},
+    "names like ours": {
+        "cfg.py": CFG + "cfg.cell, cfg.background = 'c', False",
+        "netParams.py": "from cfg import cfg\nassert cfg.cell == 'c' and not cfg.background"
+        + DICTS.replace("cfg.amp", "vars(cfg)['amp'] * getattr(cfg, 'contrast', 1)"),
+        "main.py": IMPORTS + START,
+    },
     "a relative path": {"x.txt": CFG, "main.py": f"{SIM}exec(open('x.txt').read()){DICTS}{START}"},
 }
 
@@ -84,6 +92,53 @@ def test_a_project_gives_netpynes_spikes_and_follows_settings(layout, tmp_path, 
     np.testing.assert_allclose(spikes(model), expected, atol=0.026)
     assert model.with_settings(amp=0.4).netParams.stimSourceParams["i"]["amp"] == 0.4
     assert not {"cfg", "netParams", "src.cells"} & sys.modules.keys()
+
+
+@pytest.mark.parametrize("how", ["readCmdLineArgs", "package", "from the root"])
+def test_a_main_script_in_a_subfolder_follows_settings(how, tmp_path, monkeypatch):
+    files, main = LAYOUTS["other names"], LAYOUTS["other names"]["main.py"]
+    if how == "readCmdLineArgs":
+        files, main = LAYOUTS["a subfolder"], LAYOUTS["a subfolder"]["main.py"]
+    elif how == "package":
+        main = f"import sys\nsys.path.append({str(tmp_path)!r})\n{main}"
+    else:
+        monkeypatch.chdir(tmp_path)
+    written(tmp_path, files | {"run/init.py": main})
+    model = Model(netParams=tmp_path / "run/init.py", amp=0.4)
+    assert model.netParams.stimSourceParams["i"]["amp"] == 0.4
+
+
+def test_a_name_like_ours_can_be_given_only_a_value_that_ours_takes(tmp_path):
+    main = written(tmp_path, LAYOUTS["names like ours"])
+    model = Model(netParams=main, simConfig=tmp_path / "cfg.py")
+    assert not {"cell", "contrast"} & model.settings.keys()
+    assert model.with_settings(contrast=2).netParams.stimSourceParams["i"]["amp"] == 0.3
+    with pytest.raises(InputError, match="background is also a setting of tcsync"):
+        model.with_settings(background="false")
+
+
+def test_a_path_reaches_into_a_dict_of_the_projects_cfg(tmp_path):
+    script = CFG + "cfg.clamp = {'amp': 0.15}" + DICTS.replace("cfg.amp", "cfg.clamp['amp']")
+    model = Model({"clamp.amp": 0.4}, netParams=written(tmp_path, {"main.py": script}))
+    assert model.netParams.stimSourceParams["i"]["amp"] == 0.4
+
+
+def test_notes_tell_where_a_project_does_not_run_as_its_author_expects(tmp_path):
+    def notes(**given):
+        model = Model(**given)
+        return " ".join(model.notes(model.circuit()))
+
+    script = LAYOUTS["one file"]["main.py"] + "sim.net.modifyStims({'amp': 1})"
+    main = written(tmp_path, {"main.py": script})
+    told = notes(netParams=main, unused=False, measured="c", duration=200)
+    for part in ("net.modifyStims has no effect", "same without unused", "window ends at 150 ms"):
+        assert part in told
+    assert "36 °C" not in told and "36 °C" in notes(netParams=dicts()[0])
+
+
+def test_a_runs_page_names_no_preset_for_a_project(tmp_path):
+    Model(netParams=written(tmp_path, LAYOUTS["one file"]), trials=1).run(tmp_path / "out")
+    assert "wang2019" not in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("layout", ["imports", "readCmdLineArgs", "other names"])
@@ -125,7 +180,6 @@ def test_empty_values_mean_what_they_do_in_netpyne(expected):
     params.cellParams["c"]["secs"]["soma"]["geom"]["pt3d"] = []
     params.popParams["c"]["cellModel"] = params.stimTargetParams["i"]["conds"]["cellList"] = None
     cfg.hParams["v_init"] = -65
-    del cfg.amp, cfg.unused
     np.testing.assert_allclose(spikes(Model(netParams=params, simConfig=cfg)), expected, atol=0.026)
 
 
@@ -142,6 +196,9 @@ def test_a_saved_simulation_brings_its_cfg(tmp_path, expected):
     np.testing.assert_allclose(spikes(model), expected, atol=0.026)
     assert not model.cfg.saveJson  # which would replace the file
     assert not model.netParams.popParams["in"].get("params")
+    file.write_text(json.dumps({"net": {"params": saved}}))
+    with pytest.raises(InputError, match="no simConfig"):
+        Model(simConfig=file)
 
 
 def test_secondorder_acts_as_in_netpyne(tmp_path, stock, expected):

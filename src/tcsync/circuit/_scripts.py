@@ -51,6 +51,7 @@ class ScriptRun:
             attributes always have the values of `cfg`.
         as_main: Whether its `__name__` is "__main__".
         given: Values that replace those of its project's cfg.py, as soon as that has run.
+        withheld: Attributes of `cfg` that its own SimConfig does not get where it lacks them.
     """
 
     script: str
@@ -59,6 +60,7 @@ class ScriptRun:
     forced: Collection[str] | None = None
     as_main: bool = False
     given: dict[str, Any] | None = None
+    withheld: Collection[str] = ()
 
     def run(self) -> "ScriptRun":
         """Run it in the working folder or, if that fails, in its own."""
@@ -87,6 +89,7 @@ class ScriptRun:
         self.names = vars(main)
         self.handed_over = False
         self.read: set[str] = set()  # the attributes that it asked of any SimConfig
+        self.lent: set[str] = set()  # those of them that its own lacked, and `cfg` had
         self.after_giving: dict[str, Any] | None = None  # those of its own, once it had `given`
         with _importing_afresh(self.path.parent), contextlib.ExitStack() as stack:
             for stand_in in self._stand_ins(main):
@@ -107,12 +110,22 @@ class ScriptRun:
         """A context manager for each part of Python or NetPyNE that is replaced while it runs."""
         sim, conversion = netpyne_sim(), netpyne_specs().netParams.conversion
         cfg, folder, real_main = self.cfg, self.path.parent, sys.modules["__main__"]
+        search_path = set(sys.path)
 
         def missing_from_main(name: str) -> Any:
             if name != "cfg" or cfg is None:
                 return getattr(real_main, name)
             return importlib.import_module("cfg").cfg
 
+        def missing_from_cfg(name: str) -> Any:
+            added = [Path(entry) for entry in sys.path if entry not in search_path]
+            if self.forced is not None and any(map(has_stock_cfg, added)):  # such as its src/
+                del sys.modules["cfg"]
+                return getattr(importlib.import_module("cfg"), name)
+            return getattr(types.SimpleNamespace(cfg=cfg), name)
+
+        cfg_module = types.ModuleType("cfg")
+        vars(cfg_module).update(__all__=["cfg"], __getattr__=missing_from_cfg)
         vars(main).update(__file__=str(self.path), __getattr__=missing_from_main)
         yield replaced(sys.modules, "__main__", main)
         yield replaced(sys, "argv", [str(self.path)])
@@ -121,7 +134,7 @@ class ScriptRun:
         for start in _STARTS:
             yield replaced(sim, start, self._stopping(getattr(sim, start)))
         if cfg is not None and (self.forced is None or not has_stock_cfg(folder)):
-            yield replaced(sys.modules, "cfg", types.SimpleNamespace(cfg=cfg))
+            yield replaced(sys.modules, "cfg", cfg_module)
         if self.forced is not None:
             yield patch.object(type(cfg), "__getattribute__", self._forcing(self.forced))
         if self.forced is not None and self.given is not None:
@@ -143,8 +156,13 @@ class ScriptRun:
 
         def attribute(own: SimConfig, name: str) -> Any:
             self.read.add(name)
-            is_missing = name not in object.__getattribute__(own, "__dict__")
-            if name in values and (name in forced or is_missing):
+            held = object.__getattribute__(own, "__dict__")
+            if name == "__dict__":  # as in vars(cfg)["amp"]
+                held.update({key: plain(values[key]) for key in forced if key in values})
+            if name in values and name not in held and name not in self.withheld:
+                self.lent.add(name)
+                return plain(values[name])
+            if name in values and name in forced:
                 return plain(values[name])
             return object.__getattribute__(own, name)
 
@@ -167,7 +185,7 @@ class ScriptRun:
 
 @contextlib.contextmanager
 def _importing_afresh(folder: Path) -> Iterator[None]:
-    """The modules beside a script depend on cfg, and another project's have the same names."""
+    """A project's modules depend on cfg, and another project's have the same names."""
 
     def remove_own() -> dict[str, Any]:
         tops = {entry.stem for entry in folder.glob("*")} - {"tcsync"}
@@ -178,20 +196,34 @@ def _importing_afresh(folder: Path) -> Iterator[None]:
             and (top in ("cfg", "netParams") or str(folder / top) in repr(module))
         }
 
-    hidden, search_path = remove_own(), [str(folder), *sys.path]
+    hidden, search_path = remove_own(), [str(folder), *sys.path, str(Path.cwd())]
+    loaded, usual = set(sys.modules), set(sys.path) - {str(Path.cwd())}
     importlib.invalidate_caches()
     try:
         with replaced(sys, "path", search_path), replaced(sys, "dont_write_bytecode", True):
             yield
     finally:
+        added = [Path(entry) for entry in search_path if entry not in usual]  # by the script too
+        for name in sys.modules.keys() - loaded:
+            top = name.partition(".")[0]
+            if top not in loaded and any(_has_module(place, top) for place in added):
+                del sys.modules[name]
         remove_own()
         sys.modules.update(hidden)
 
 
+def _has_module(folder: Path, name: str) -> bool:
+    return (folder / f"{name}.py").is_file() or any((folder / name).glob("*.py"))
+
+
 def _reading_beside(read: Callable[..., Any], folder: Path) -> Callable[..., Any]:
+    def found(file: Any) -> Any:
+        # A src/init.py names its files from the folder above, as "src/cfg.py".
+        places = [folder / file, Path(file), folder.parent / file] if file else []
+        return next((str(place) for place in places if place.is_file()), file)
+
     def beside(simConfigDefault: Any = "cfg.py", netParamsDefault: Any = "netParams.py") -> Any:
-        files = (simConfigDefault, netParamsDefault)
-        return read(*(str(folder / f) if f and (folder / f).is_file() else f for f in files))
+        return read(found(simConfigDefault), found(netParamsDefault))
 
     return beside
 

@@ -6,7 +6,7 @@ import json
 import re
 import sys
 import tokenize
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,8 +16,9 @@ from typing import Any
 from tcsync._files import PathLike
 from tcsync._simulator import netpyne_specs
 from tcsync.cells.mechanisms import load_mechanisms
-from tcsync.cfg.config import SAVE_OPTIONS, SimConfig, copy_of, new_cfg, resolve
+from tcsync.cfg.config import SAVE_OPTIONS, SimConfig, copied, copy_of, new_cfg, resolve
 from tcsync.cfg.presets import CIRCUITS
+from tcsync.cfg.settings import MODEL_SETTINGS
 from tcsync.circuit._scripts import ScriptRun, has_stock_cfg
 from tcsync.circuit.editing import from_netparams, plain
 from tcsync.errors import InputError
@@ -42,6 +43,8 @@ class _Survey:
     as_main: bool = False
     error: str = ""
     changes: dict[str, Any] = field(default_factory=dict)  # those that it makes to a `given_cfg`
+    # Our settings whose names it uses for something else, with its values; None where it has none.
+    namesakes: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Recipe:
     saved_cfg: dict[str, Any] | None = None  # beside the fixed dicts, in the JSON of a simulation
     given_cfg: dict[str, Any] | None = None  # the values that replace those of its project's cfg.py
     spike_files: Sequence[str] = ()  # those whose spikes the fixed dicts list
+    cfg_names: Collection[str] = ()  # what its author added to a stock SimConfig that was given
 
     @classmethod
     def of(cls, source: PathLike | Any) -> "Recipe":
@@ -67,6 +71,8 @@ class Recipe:
         if not isinstance(plain(source), str):
             return cls("netParams", fixed=from_netparams(source))
         path = Path(source).absolute()
+        if path.is_dir() or path.suffix.lower() in (".pkl", ".mat", ".npjson"):
+            raise InputError(f"{path} is no Python script or saved JSON. Name the main script.")
         if path.suffix.lower() == ".json":
             content = _read_json(path)
             fixed = from_netparams(content.get("net", {}).get("params", content))
@@ -79,13 +85,22 @@ class Recipe:
     @cached_property
     def settings_used(self) -> set[str]:
         """The attributes of cfg that the script mentions, or that its project has or reads."""
-        return {*re.findall(r"""\bcfg(?:\.|,\s*["'])(\w+)""", self.script), *self._survey.settings}
+        mentioned = re.findall(r"""\bcfg(?:\.|,\s*["'])(\w+)""", self.script)
+        return {*mentioned, *self._survey.settings, *self.cfg_names}
+
+    @property
+    def namesakes(self) -> Collection[str]:
+        """Our settings whose names a stock project uses in its own way, as in cfg.cell = "PYR"."""
+        return self._survey.namesakes
 
     @cached_property
     def _survey(self) -> _Survey:
         stock = vars(netpyne_specs().SimConfig())
         if self.fixed is not None:
-            return _Survey(self.saved_cfg, frozenset((self.saved_cfg or {}).keys() - stock))
+            saved = self.saved_cfg or {}
+            return _Survey(
+                self.saved_cfg, frozenset(saved.keys() - stock), namesakes=_unlike(saved)
+            )
         if "current_cfg" in self.script and "SimConfig(" not in self.script:
             return _Survey()  # it asks for our cfg, so it need not run twice
         path, ours, is_stock = Path(self.name), resolve(new_cfg()), "tcsync" not in self.script
@@ -102,6 +117,10 @@ class Recipe:
                 return _Survey(error=str(error) if has_own and is_stock else "")
             if run.handed_over:
                 break
+        if is_stock and (optional := run.lent & MODEL_SETTINGS.keys()):
+            # If it runs without them, it only asked, as in getattr(cfg, "contrast", 1).
+            with contextlib.suppress(InputError), contextlib.redirect_stdout(io.StringIO()):
+                run = replace(run, withheld=optional).run()
         own = run.names.get("simConfig", run.names.get("cfg") if is_stock else None)
         own = getattr(own, "cfg", own) if isinstance(own, ModuleType) else own
         if isinstance(own, dict) or (own is None and run.handed_over):
@@ -112,13 +131,15 @@ class Recipe:
         settings = settings_read.union(vars(own).keys() - vars(ours))
         before = run.after_giving or vars(own)
         changes = {k: v for k, v in vars(own).items() if plain(v) != plain(before.get(k))}
-        return _Survey(_attributes(own), settings, as_main, changes=changes)
+        namesakes = dict.fromkeys(run.withheld) | _unlike(vars(own)) if is_stock else {}
+        return _Survey(_attributes(own), settings, as_main, changes=changes, namesakes=namesakes)
 
-    def build(self, cfg: SimConfig) -> dict[str, Any]:
+    def build(self, cfg: SimConfig, named: Collection[str] = ()) -> dict[str, Any]:
         """Make the netParams.
 
         Args:
             cfg: The settings, filled in, which the script finds as `cfg`.
+            named: Those that the user gave, which reach a SimConfig that lacks them too.
 
         Returns:
             Plain dicts, as `editing.from_netparams` gives them.
@@ -129,10 +150,11 @@ class Recipe:
             load_mechanisms(cfg.mod_dir)
         own, forced = self._survey.cfg, None
         if own is not None:
+            own = self._less_namesakes(own)
             forced = {k for k, v in own.items() if plain(v) != plain(vars(cfg).get(k, v))}
-        run = ScriptRun(
-            self.script, Path(self.name), cfg, forced, self._survey.as_main, self.given_cfg
-        )
+            forced |= set(named) - own.keys()
+        path, as_main = Path(self.name), self._survey.as_main
+        run = ScriptRun(self.script, path, cfg, forced, as_main, self.given_cfg, self.namesakes)
         with _printing_once():
             return from_netparams(run.run().defined("netParams"))
 
@@ -140,7 +162,12 @@ class Recipe:
         """The SimConfig that the script gives to NetPyNE, or that was saved with the dicts."""
         if self._survey.error:
             raise InputError(self._survey.error)
-        return None if self._survey.cfg is None else copy_of(self._survey.cfg)
+        own = self._survey.cfg
+        return None if own is None else copy_of(self._less_namesakes(own))
+
+    def _less_namesakes(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        own = self._survey.namesakes
+        return {k: v for k, v in attributes.items() if k not in own or plain(v) != plain(own[k])}
 
     def with_cfg(self, source: PathLike | SimConfig | None) -> tuple["Recipe", SimConfig]:
         """The recipe and the cfg of a model.
@@ -151,14 +178,27 @@ class Recipe:
         """
         if source is None:
             return self, self.own_cfg() or new_cfg()
-        cfg = read_cfg(source)
-        if (
-            not isinstance(plain(source), str)
-            or Path(source).resolve() == Path(self.name).resolve()
-        ):
-            return self, cfg
-        recipe = replace(self, given_cfg={k: v for k, v in vars(cfg).items() if v is not None})
-        return recipe, copy_of(vars(cfg) | recipe._survey.changes)
+        recipe, given = self, _read_attributes(source)
+        if "preset" not in given and "tcsync" not in self.script:  # both are for NetPyNE alone
+            added, saved = given.keys() - vars(new_cfg()), None if self.fixed is None else given
+            recipe = replace(self, cfg_names=added, saved_cfg=saved)
+        if isinstance(plain(source), str) and Path(source).resolve() != Path(self.name).resolve():
+            recipe = replace(recipe, given_cfg={k: v for k, v in given.items() if v is not None})
+        return recipe, copy_of(recipe._less_namesakes(given | recipe._survey.changes))
+
+
+def fits_setting(name: str, value: Any) -> bool:
+    """Whether the model's setting of this name takes the value, and leaves it as it is."""
+    try:
+        return bool(MODEL_SETTINGS[name].check(name, value) == value)
+    except InputError:
+        return False
+
+
+def _unlike(cfg: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a stock SimConfig that have our settings' names but not their values."""
+    names = () if "preset" in cfg else cfg.keys() & MODEL_SETTINGS.keys()
+    return {name: cfg[name] for name in names if not fits_setting(name, cfg[name])}
 
 
 @contextlib.contextmanager
@@ -198,16 +238,22 @@ def read_cfg(path: PathLike | SimConfig) -> SimConfig:
         path: A script that defines `cfg` or `simConfig`, the JSON that NetPyNE writes, or the
             SimConfig itself, which is copied.
     """
+    return copy_of(_read_attributes(path))
+
+
+def _read_attributes(path: PathLike | SimConfig) -> dict[str, Any]:
     if not isinstance(plain(path), str):
-        return copy_of(_attributes(path))
+        return copied(_attributes(path))
     path = Path(path).absolute()
     if path.suffix.lower() == ".json":
         content = _read_json(path)
-        return copy_of(_saved_cfg(content) or content.get("simConfig", content))
+        if "net" in content and "simConfig" not in content:
+            raise InputError(f"{path} holds a network but no simConfig. Give it as netParams.")
+        return _saved_cfg(content) or content.get("simConfig", content)
     with _printing_once():
         run = ScriptRun(_read_script(path), path).run()
     variable = "simConfig" if "cfg" not in run.names and "simConfig" in run.names else "cfg"
-    return copy_of(_attributes(run.defined(variable)))
+    return _attributes(run.defined(variable))
 
 
 def _read_script(path: Path) -> str:

@@ -13,6 +13,7 @@ from tcsync.cfg.config import (
     OUTPUT_OPTIONS,
     SimConfig,
     copy_of,
+    new_cfg,
     output_value,
     resolve,
     resolve_for,
@@ -21,11 +22,12 @@ from tcsync.cfg.config import (
 from tcsync.cfg.presets import CIRCUITS, FITTED_WITH, PRINTED, check_parameters, preset_settings
 from tcsync.cfg.settings import MODEL_SETTINGS, SETTINGS, VISUAL_SETTINGS
 from tcsync.circuit import editing
-from tcsync.circuit.files import Recipe, preset_file
+from tcsync.circuit.files import Recipe, fits_setting, preset_file
 from tcsync.circuit.network import Circuit
 from tcsync.errors import InputError, unknown
 from tcsync.inputs.packed import pack
 from tcsync.inputs.recorded import is_reading_option
+from tcsync.inputs.screen import compact_movie
 
 Params = dict[str, Any]  # netParams as plain dicts
 
@@ -74,7 +76,7 @@ class Statement:
 
     def _built(self, cfg: SimConfig) -> Params:
         try:
-            params = self.recipe.build(cfg)
+            params = self.recipe.build(cfg, self.named)
         except InputError as error:
             own = sorted(self.named & self.recipe.settings_used - SETTINGS.keys())
             if not own or not error.__cause__:  # without a cause, it says what is wrong
@@ -109,7 +111,8 @@ class Statement:
         cfg, used = resolve_for(self.cfg, self.params), self.recipe.settings_used
         names = [name for name in SETTINGS if name not in MODEL_SETTINGS or name in used]
         names += sorted(used & vars(cfg).keys() - {*names, "hParams"})
-        values = {name: getattr(cfg, name) for name in names}
+        not_ours = set(self.recipe.namesakes) - self.named
+        values = {name: getattr(cfg, name) for name in names if name not in not_ours}
         if values["by_cycle"] is None:  # only a preset with a periodic stimulus says
             del values["by_cycle"]
         values |= {f"lgn_{name}": value for name, value in values.pop("lgn_options", {}).items()}
@@ -128,15 +131,18 @@ class Statement:
         if name == "parameters":
             return name in used or cfg.preset in CIRCUITS or bool(unset & _SET_BY_PARAMETERS)
         if name == "morphology":
-            return name in used and cfg.cell == "stellate"
+            return name in self.settings and cfg.cell == "stellate"
         return name in self.settings or name in used - SETTINGS.keys()
 
     def idle_settings(self) -> list[str]:
         """The settings that were given a value of their own, which the netParams do not show."""
         idle, now = [], resolve(self.cfg)
-        for name in [name for name in MODEL_SETTINGS if name in self.named]:
+        own = vars(self.recipe.own_cfg() or now)
+        added = sorted(own.keys() - vars(new_cfg()))  # the settings of a user's own project
+        given = {name.partition(".")[0] for name in self.named}
+        for name in [name for name in (*MODEL_SETTINGS, *added) if name in given]:
             without = copy_of(self.cfg)
-            setattr(without, name, None)
+            setattr(without, name, own[name] if name in added else None)
             with contextlib.suppress(InputError):  # then another setting needs this one
                 usual = resolve(without)
                 is_own = getattr(usual, name) != getattr(now, name)
@@ -161,14 +167,17 @@ class Statement:
 
 def _check_preset(preset: str, recipe: Recipe, given: dict[str, Any]) -> None:
     """Refuse a preset that leaves the file without a value, as one of another circuit does."""
+    mend = f"Run it outside this project, or copy it: tcsync new DIR preset={preset}"
+    for other in CIRCUITS.keys() - {preset} if preset in CIRCUITS else ():
+        if recipe.script.startswith(preset_file(other).read_text("utf-8").partition("\n")[0]):
+            raise InputError(f"{recipe.name} is a copy of {other}, not of {preset}. {mend}")
     filled = preset_settings(preset, "printed", "grown", None)
     for name, setting in MODEL_SETTINGS.items():
         is_unset = setting.default is None and given.get(name) is None and name not in filled
-        if is_unset and name in recipe.settings_used:
+        if is_unset and name in recipe.settings_used and name not in recipe.namesakes:
             raise InputError(
                 f"{recipe.name} needs cfg.{name}, which preset={preset} does not have: that is "
-                f"another circuit. Run it outside this project, or copy it: tcsync new DIR "
-                f"preset={preset}"
+                f"another circuit. {mend}"
             )
 
 
@@ -178,15 +187,23 @@ def _override(
     """Put a value where it belongs: on `cfg`, or in `paths`."""
     used = recipe.settings_used
     is_movie = name == "stimulus" and not isinstance(value, str | os.PathLike | None)
-    value = pack(value) if is_movie else editing.plain(value)
+    value = pack(compact_movie(value)) if is_movie else editing.plain(value)
     setting = "lgn_options" if is_reading_option(name) else name
     if setting in MODEL_SETTINGS and setting not in used:
         raise _no_effect(setting, recipe, of_papers)
+    if name in recipe.namesakes and not fits_setting(name, literal(value)):
+        raise InputError(
+            f"{name} is also a setting of tcsync, which must be {SETTINGS[name].allowed}. To give "
+            f"your own cfg.{name} another value here, rename it in your project."
+        )
+    head = name.partition(".")[0]
     if name.startswith("hParams."):
         cfg.hParams[name.removeprefix("hParams.")] = value
     elif is_reading_option(name):
         options = cfg.lgn_options | {name.removeprefix("lgn_"): literal(value)}
         cfg.lgn_options = {key: option for key, option in options.items() if option is not None}
+    elif "." in name and head in used - SETTINGS.keys() and isinstance(vars(cfg).get(head), dict):
+        editing.set_path({head: getattr(cfg, head)}, name, literal(value))  # a dict of its cfg
     elif "." in name or (name in editing.DEFAULTS and name not in used):
         paths.pop(name, None)  # so that the latest is applied last
         paths[name] = literal(value)

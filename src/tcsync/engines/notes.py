@@ -44,6 +44,12 @@ def circuit_notes(circuit: Circuit) -> list[str]:
         )
     if cfg.by_cycle and circuit.period is None:
         notes.append("Note: the stimulus has no cycle, so by_cycle measures whole trials.")
+    settle = max((stimulus.settle for stimulus in circuit.stimuli.values()), default=0)
+    if circuit.measured_period and circuit.window[0] < settle:
+        notes.append(
+            f"Note: the stimulus starts at {settle:g} ms, but cycles are measured from "
+            f"{circuit.window[0]:g} ms. Raise window_start."
+        )
     labels = circuit.cells[cfg.measured].labels
     if len(labels) > 1:
         notes.append(

@@ -15,7 +15,7 @@ from typing import Any
 
 from tcsync import cfg
 from tcsync._files import PathLike
-from tcsync.cfg.settings import SETTINGS
+from tcsync.cfg.settings import PATH_SETTINGS, SETTINGS
 from tcsync.errors import InputError, unknown
 from tcsync.experiments.fitting._formula import Formula
 from tcsync.experiments.fitting._search import MET_SDS, Free
@@ -30,7 +30,7 @@ _BUILT_IN = Path(cfg.__file__).parent / "fits"
 _BOUND_KEYS = ("low", "high", "start", "whole")
 _TARGET_KEYS = ("mean", "sd", "within", "low", "high", "label", "like", "sds")
 _ONE_SIDED_SD = 0.05  # as a share of the limit, unless the target gives its own
-FILE_SETTINGS = ("morphology", "lgn", "lgn_events", "mod_dir", *MODEL_FILES)
+FILE_SETTINGS = (*PATH_SETTINGS, "lgn_events", *MODEL_FILES)
 
 
 @dataclass(frozen=True)

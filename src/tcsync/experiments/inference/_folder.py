@@ -163,7 +163,8 @@ def _write_cell(folder: Path, estimate: Estimate, tables: Tables) -> None:
 
 
 def _assumptions(estimator: Estimator, provenance: dict[str, Any]) -> dict[str, Any]:
-    lgn = estimator.thalamus.lgn
+    lgn, model = estimator.thalamus.lgn, estimator.model
+    left_out = {*CONTROLLED, *(n for n in ("preset", "parameters") if not model.follows(n))}
     return jsonable(
         {
             "lgn": {
@@ -174,7 +175,7 @@ def _assumptions(estimator: Estimator, provenance: dict[str, Any]) -> dict[str, 
             },
             "lgn_window_ms": estimator.thalamus.window,
             **estimator.assumptions(),
-            "settings": {k: v for k, v in estimator.model.settings.items() if k not in CONTROLLED},
+            "settings": {k: v for k, v in model.settings.items() if k not in left_out},
             **{name: provenance[name] for name in ("morphology", "edited", "fingerprint")},
             "tcsync": importlib.metadata.version("tcsync"),
         }

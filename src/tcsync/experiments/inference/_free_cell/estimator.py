@@ -108,7 +108,8 @@ class FreeCell(Estimator):
             notes.append(
                 f"These are not inferred, as they do not act on this model: {', '.join(fixed)}."
             )
-        if (parameters := self.model.settings["parameters"]) != "calibrated":
+        parameters = self.model.settings["parameters"]
+        if self.model.follows("parameters") and parameters != "calibrated":
             notes.append(
                 f"The assumed cell has parameters={parameters}. The method was tested with "
                 "parameters=calibrated, which may give another answer."
