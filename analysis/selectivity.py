@@ -40,6 +40,7 @@ class OrientationTuning:
             and 1 if all do alike. Uneven angles are weighted by the arc that each covers.
         r_squared: the share of the variance of the mean responses that the fit explains.
         intervals: the 95% interval of each of those, by name.
+        is_too_narrow: whether `half_width` is the least that is sought, and so only a bound.
     """
 
     preferred: float = math.nan
@@ -52,6 +53,7 @@ class OrientationTuning:
     circular_variance: float = math.nan
     r_squared: float = math.nan
     intervals: Intervals = field(default_factory=dict, repr=False)
+    is_too_narrow: bool = False
 
     def __call__(self, angles: ArrayLike) -> Floats:
         away = np.asarray(angles, dtype=float) - self.preferred
@@ -155,7 +157,8 @@ def orientation_tuning(
             "r_squared": r_squared,
         }
     )
-    return OrientationTuning(**values, intervals=intervals)
+    is_too_narrow = bool(values["half_width"] < 1.01 * gaps.min() / 2)
+    return OrientationTuning(**values, intervals=intervals, is_too_narrow=is_too_narrow)
 
 
 def contrast_response(

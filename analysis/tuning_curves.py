@@ -1,5 +1,6 @@
 """Tuning curves of a cell's responses, and their indices as a table."""
 
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -146,13 +147,19 @@ def index_table(curves: Iterable[TuningCurve]) -> "pd.DataFrame":
     """A row for each fit: its labels, `response`, the INDICES with intervals, and `r_squared`."""
     import pandas as pd
 
-    rows = []
+    rows, n_narrow = [], 0
     for curve in curves:
         if curve.fit is None:
             continue
+        n_narrow += curve.response in _RATES and getattr(curve.fit, "is_too_narrow", False)
         row = curve.labels | {"response": curve.response}
         for name in INDICES[curve.kind]:
             low, high = curve.fit.intervals.get(name, (np.nan, np.nan))
             row |= {name: getattr(curve.fit, name), f"{name}_low": low, f"{name}_high": high}
         rows.append(row | {"r_squared": curve.fit.r_squared})
+    if n_narrow:
+        logging.getLogger(__name__).warning(
+            f"Note: in {n_narrow} of the curves the half-width is only an upper bound, half the "
+            "spacing of the orientations. Use closer ones."
+        )
     return pd.DataFrame(rows)

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import curve_fit
 
 from tcsync import analysis
+from tcsync.analysis.tuning_curves import fit_curves, index_table
 from tcsync.errors import InputError
 from tcsync.trials import Trials
 
@@ -130,3 +131,13 @@ def test_intervals_cover_the_truth_and_are_as_wide_as_the_scatter():
     assert np.mean((low < 23) & (high > 23)) >= 0.85
     scatter = np.std([fit.half_width for fit in fits])
     assert np.mean(high - low) == pytest.approx(2 * 1.96 * scatter, rel=0.3)
+
+
+@pytest.mark.parametrize(("half_width", "is_too_narrow"), [(8, True), (30, False)])
+def test_a_peak_narrower_than_the_angles_show_is_named(caplog, half_width, is_too_narrow):
+    angles = np.arange(0, 180, 45)
+    rates = peaks(angles, 90, half_width, 2, 20, 20)
+    by_level = {a: {"rate_hz": np.array([rate])} for a, rate in zip(angles, rates, strict=True)}
+    table = index_table(fit_curves("orientation", {}, by_level))
+    assert table.half_width[0] == pytest.approx(max(half_width, 22.5), abs=0.1)
+    assert ("only an upper bound" in caplog.text) == is_too_narrow
