@@ -322,3 +322,5 @@ def _own_model_notes(statement: Statement, circuit: Circuit) -> Iterator[str]:
         yield f"Note: the window ends at {stop:g} ms. To measure all, set window_length=rest."
     if call := re.search(r"^[^#\n]*\b(net\.modify\w+)\(", recipe.script, re.M):
         yield f"Note: {call[1]} has no effect, as the script stops where it creates the network."
+    if recipe.simulates_in_a_loop:
+        yield "Note: only the first simulation of the script's loop is taken. Sweep the others."

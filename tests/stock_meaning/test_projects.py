@@ -133,6 +133,8 @@ def test_notes_tell_where_a_project_does_not_run_as_its_author_expects(tmp_path)
     told = notes(netParams=main, unused=False, measured="c", duration=200)
     for part in ("net.modifyStims has no effect", "same without unused", "window ends at 150 ms"):
         assert part in told
+    looping = script + "\nfor repeat in range(3):\n    sim.simulate()\n"
+    assert "loop" not in told and "loop" in notes(netParams=written(tmp_path, {"main.py": looping}))
     assert "36 °C" not in told and "36 °C" in notes(netParams=dicts()[0])
 
 

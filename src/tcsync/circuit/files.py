@@ -1,5 +1,6 @@
 """Reading a user's cfg and netParams files, as NetPyNE's conventions have them."""
 
+import ast
 import contextlib
 import io
 import json
@@ -87,6 +88,12 @@ class Recipe:
         """The attributes of cfg that the script mentions, or that its project has or reads."""
         mentioned = re.findall(r"""\bcfg(?:\.|,\s*["'])(\w+)""", self.script)
         return {*mentioned, *self._survey.settings, *self.cfg_names}
+
+    @cached_property
+    def simulates_in_a_loop(self) -> bool:
+        nodes = ast.walk(ast.parse(self.script if "sim." in self.script else ""))
+        loops = (ast.unparse(node) for node in nodes if isinstance(node, ast.For | ast.While))
+        return any(re.search(r"\bsim\.(create|simulate|runSim)", loop) for loop in loops)
 
     @property
     def namesakes(self) -> Collection[str]:
