@@ -185,7 +185,8 @@ def test_a_bad_value_shows_its_message_beside_its_control_and_the_page_goes_on(p
 
 def test_a_reload_keeps_the_settings_and_reset_restores_the_ranges(page, served):
     slider = page.get_by_role("slider", name="Synchrony")
-    type_in(page, "Any setting", "synchrony=400 deletion=0.3")
+    page.get_by_label("Any setting").fill("synchrony=400 deletion=0.3")
+    page.get_by_label("Any setting").blur()  # with no Enter
     expect(page).to_have_url(f"{served.url}?synchrony=400&deletion=0.3")
     page.reload()
     expect(slider).to_have_attribute("aria-valuemax", "400.0")
@@ -209,6 +210,11 @@ def test_chance_is_named_and_a_pinned_result_keeps_its_own_window(page):
     expect(measure(page, "Window", "pinned")).to_have_text(re.compile("^146.296$"))
     assert list(drawn(page, "output_window", "right")) == [250, 296]
     assert time_axis_end(page) == 350
+    click(page, "Zoom in")
+    expect(page.get_by_role("button", name="Zoom out")).to_be_visible()
+    assert time_axis_end(page) == 296
+    click(page, "Reset")
+    expect(page.get_by_role("button", name="Zoom in")).to_be_visible()
 
 
 def test_a_recording_stands_beside_the_model_and_bad_files_only_show_a_message(page, served):
@@ -298,7 +304,11 @@ def test_turning_a_grating_with_the_token_and_then_losing_the_line(tab, monkeypa
     """A tab that is lost in the middle of a message is no fault."""
     from panel.io import document
 
-    send = document.dispatch_tornado
+    send, queue = document.dispatch_tornado, document.schedule_write_events
+
+    def leave_in_the_queue(*message):  # as Panel does when two of its writers cross
+        queue(*message)
+        document._WRITE_BLOCK.clear()
 
     def send_on_a_broken_line(connection, *args, **options):
         monkeypatch.setattr(document, "dispatch_tornado", send)
@@ -324,8 +334,14 @@ def test_turning_a_grating_with_the_token_and_then_losing_the_line(tab, monkeypa
         screen = np.reshape(other.evaluate(bars), (96, 96))
         assert np.ptp(screen, axis=1).max() < 1e-6 and np.ptp(screen) == pytest.approx(1, abs=0.05)
 
+        with monkeypatch.context() as patch:
+            patch.setattr(document, "write_events", leave_in_the_queue)
+            patch.setattr(document, "schedule_write_events", leave_in_the_queue)
+            click(other, "Pin")
+            expect(other.get_by_text("Pinned: the same settings")).to_be_visible(timeout=30_000)
+
         monkeypatch.setattr(document, "dispatch_tornado", send_on_a_broken_line)
-        click(other, "Pin")
+        click(other, "Unpin")
         expect(other.locator("#stopped")).to_be_visible()
         other.close()
     gc.collect()  # asyncio reports a failed task when it is freed

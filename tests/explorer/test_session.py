@@ -72,10 +72,27 @@ def test_another_circuit_gets_a_command_that_gives_its_measures(act, preset):
     assert set(session.shown.field.signs) == {-1, 1}
 
 
-def test_a_copy_of_a_file_offers_only_the_presets_that_it_follows(tmp_path):
+def test_the_screen_has_each_lgn_cell_once_though_its_synapses_are_jittered_apart():
+    shown = Simulator(Model(preset="simple_cell", trials=1)).look({"spike_jitter": 2})
+    assert sorted(shown.field.signs) == [-1] * 12 + [1] * 12
+
+
+def test_the_pins_caption_names_every_difference(act):
+    session = session_of(Model(trials=1))
+    act(session, session.reset)
+    session.toggle_pin()
+    assert session.pinned_differences() == ""
+    act(session, lambda: session.type_in("rf_jitter=2 synMechParams.GABA.tau=8"))
+    assert session.pinned_differences() == "rf_jitter=0 without synMechParams.GABA.tau=8"
+
+
+def test_a_copy_of_a_file_takes_only_the_presets_that_it_follows(act, tmp_path):
     for preset, offered in ("thesis", set(PRESETS)), ("simple_cell", {"simple_cell"}):
         copy = shutil.copy(preset_file(preset), tmp_path)
-        assert Bench(Model(netParams=copy, preset=preset), None).presets.keys() == offered
+        session = session_of(Model(netParams=copy, preset=preset))
+        assert session.bench.presets.keys() == offered
+    act(session, lambda: session.type_in("preset=layer4"))  # it would only rename the simple cell
+    assert "does not follow layer4" in session.errors["look"]
 
 
 def test_an_address_cannot_name_a_file_and_falls_back_on_the_start(act):

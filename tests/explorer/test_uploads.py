@@ -52,6 +52,9 @@ def test_messages_name_the_pages_fields_and_prose_is_refused(upload):
     (note,) = Reader().read(spikes, None, {}).notes
     assert note.endswith("Choose with “Conditions” contrast=1.")
     assert Reader().read(spikes, None, {"period": "x"}).problem.startswith("“Period (ms)” must be")
+    assert (
+        "“Measure to (ms)”; got 20" in Reader().read(spikes, None, {"window_start": "20"}).problem
+    )
     prose = upload("notes.txt", "Cell 3 was lost at 14:20.\nTried again with 2 electrodes.\n")
     reading = Reader().read(prose, None, {})
     assert reading.recorded is None and "notes.txt" in reading.problem and not reading.guessed

@@ -1,6 +1,8 @@
 """The widgets that change the model's settings."""
 
 import asyncio
+import contextlib
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -98,7 +100,7 @@ class Controls:
             else:
                 widget.param.watch(partial(self._chosen, name), "value")
         self._box = widgets.TextInput(label="Any setting", placeholder="seed=2", **FILLING)
-        self._box.param.watch(self._type_in, "enter_pressed")
+        self._box.param.watch(self._type_in, "value")  # at Enter, or on leaving the box
         self._typed: dict[str, Any] = {}  # the changes that the box showed
         self._is_box_due = False
         self.items = [*self._widgets.values(), self._box, error]
@@ -122,8 +124,9 @@ class Controls:
             self._session.change(name, event.new)
 
     def _type_in(self, event: Any) -> None:
-        self._is_box_due = True
-        self._session.type_in(self._box.value or "", self._typed)
+        if not self._is_showing:
+            self._is_box_due = True
+            self._session.type_in(event.new or "", self._typed)
 
     def forget(self) -> None:
         """Let the next `show` restore every range and list, and the box."""
@@ -144,14 +147,14 @@ class Controls:
         if has_error and session.control == TYPED:
             self._is_box_due = True  # what was refused stays to be mended, until the next change
         elif self._is_box_due or typed != self._typed:
-            self._box.value, self._is_box_due = " ".join(as_pairs(typed)), False
+            with self._showing():
+                self._box.value, self._is_box_due = " ".join(as_pairs(typed)), False
         self._typed = typed
 
     def _move_to(self, settings: dict[str, Any]) -> None:
         if self._sees != ("orientation" in settings):
             self._sees, self._values = not self._sees, {}
-        self._is_showing = True
-        try:
+        with self._showing():
             for name, widget in self._widgets.items():
                 value = None if self._sees and name in _WITHOUT_SCREEN else settings.get(name)
                 widget.visible = value is not None
@@ -165,5 +168,12 @@ class Controls:
                 else:
                     _, start, end, _ = _CONTROLS[name]
                     widget.param.update(start=min(start, value), end=max(end, value), value=value)
+
+    @contextlib.contextmanager
+    def _showing(self) -> Iterator[None]:
+        """Within this, a widget's new value is not the user's choice."""
+        self._is_showing = True
+        try:
+            yield
         finally:
             self._is_showing = False

@@ -155,7 +155,8 @@ class TimeFigures:
         results = {"now": shown, "pinned": session.pinned, "recorded": session.recorded}
         drawn = {name: result for name, result in results.items() if result}
         ends = [shown.settings["duration"], *(r.spikes.duration or 0 for r in drawn.values())]
-        start, stop = shown.window if zoomed else (0, max(ends))
+        edges = [*shown.window, *(session.pinned or shown).window]
+        start, stop = (min(edges), max(edges)) if zoomed else (0, max(ends))
         self._time.update(start=start, end=stop)
         arrivals, releases = shown.view.arrivals or Trials([]), shown.view.releases or Trials([])
         self.input.plot.y_range.start = max(len(arrivals), 1)

@@ -142,6 +142,7 @@ class Page:
 
     def _reset(self) -> None:
         self._controls.forget()
+        self._zoom.value = False
         self._session.reset()
 
     def _save(self, kind: str) -> None:
@@ -175,6 +176,7 @@ class Page:
             button.color = "primary" if session.finding == finding else "default"
             button.visible = (finding.settings["preset"] in CIRCUITS) == (preset in CIRCUITS)
         self._pin.label = "Unpin" if session.pinned else "Pin"
+        self._zoom.label = "Zoom out" if self._zoom.value else "Zoom in"
         self._form.show()
         macros = _TEMPLATES.get_template("texts.html").module
         for name, pane in self._texts.items():

@@ -24,6 +24,7 @@ class RecordingForm:
         self._all.param.watch(lambda _: self.show(), "value")
         self._last = [self._all, remove]
         self._grid = grid(*self._last, least_width=150)
+        self._grid.stylesheets = stylesheets
         self.layout = pn.Column(self._grid, **FILLING)  # a grid cannot be hidden
 
     def _edited(self, name: str, event: Any) -> None:

@@ -141,6 +141,9 @@ def _measured(trials: Trials, start: float | None, stop: float | None) -> Record
     times = trials.times
     end = trials.duration or math.floor(times.max(initial=0)) + 1
     window = times.min(initial=0) if start is None else start, end if stop is None else stop
+    if window[0] >= window[1]:
+        fields = f"“{label_of('window_start')}” must be less than “{label_of('window_stop')}”"
+        raise InputError(f"{fields}; got {window[0]:g} and {window[1]:g}.")
     first = trials[:TRIALS_DRAWN]
     drawn = Trials([train[: _SPIKES_DRAWN // len(first)] for train in first], end)
     is_thinned = len(drawn.times) < len(first.times)

@@ -15,6 +15,7 @@ from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
 from bokeh.util.token import check_token_signature
 from panel.io.application import Application
+from panel.io.document import schedule_write_events
 from panel.io.state import set_curdoc
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPHeaders, HTTPServerRequest
@@ -27,6 +28,7 @@ from tcsync.explorer._page import Page
 from tcsync.explorer._recordings import MAX_UPLOAD_BYTES, Upload
 from tcsync.explorer._session import Bench
 
+_FLUSH_MS = 200
 _PATHS = ("/", "/ws", "/upload")  # and /static/; Panel's other routes stay shut
 # The browser itself then loads nothing from elsewhere, and only a local notebook may frame us.
 _POLICY = (
@@ -41,6 +43,9 @@ async def serving(listener: socket.socket, bench: Bench, token: str) -> AsyncIte
     def open_page(document: Document) -> None:
         with set_curdoc(document):
             Page(document, bench)
+        # Panel may leave a message in its queue until it sends another, and the page would then
+        # wait for ever. This adds no message, but has the queue sent.
+        document.add_periodic_callback(lambda: schedule_write_events(document, [], []), _FLUSH_MS)
 
     _let_tabs_close_quietly()
     site = _Site(

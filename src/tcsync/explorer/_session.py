@@ -196,8 +196,10 @@ class Session:
         self._begin("look", lambda: self._look(wanted, finding))
 
     async def _look(self, wanted: Settings, finding: Finding | None = None) -> None:
-        worker, pinned = self.bench.foreground, None
+        worker, pinned, offered = self.bench.foreground, None, self.bench.presets
         try:
+            if (preset := wanted.get("preset")) and preset not in offered:
+                raise InputError(f"This model does not follow {preset}, only {', '.join(offered)}.")
             if finding:
                 pinned = await worker.call(Simulator.look, wanted | finding.against)
             self.shown = await worker.call(Simulator.look, wanted)
@@ -212,6 +214,16 @@ class Session:
     def toggle_pin(self) -> None:
         self.pinned, self.finding = None if self.pinned else self.shown, None
         self._changed()
+
+    def pinned_differences(self) -> str:
+        """The settings by which the pinned result differs from the one shown."""
+        assert self.shown and self.pinned
+        now, then = self.shown.settings, self.pinned.settings
+        changed = self.pinned.changes | self.shown.changes
+        names = [name for name in changed if then.get(name) != now.get(name)]
+        had = as_pairs({name: then.get(name) for name in names})
+        lacked = as_pairs({name: now.get(name) for name in names if then.get(name) is None})
+        return " ".join([*had, "without", *lacked] if lacked else had)
 
     def command(self) -> str:
         """What gives the spikes that are shown."""

@@ -127,11 +127,13 @@ def _measures(trials: Trials, circuit: Circuit) -> Measures:
 
 def _field(circuit: Circuit, driven: str) -> Field | None:
     """None unless the first cell is driven by cells that see."""
-    projection = next((p for p in circuit.wire(0).projections if p.name == driven), None)
+    network = circuit.wire(0)
+    projection = next((p for p in network.projections if p.name == driven), None)
     if projection is None or projection.pre not in circuit.stimuli:
         return None
     source: Any = circuit.stimuli[projection.pre].spike_source
-    own = np.unique(projection.pre_ids[projection.post_ids == 0])
+    nodes = projection.pre_ids[projection.post_ids == 0]  # with spike jitter, one for each synapse
+    own = np.unique(network.players[projection.pre].origins[nodes])
     if not hasattr(source, "screen") or not len(own):
         return None
     positions = source.positions[own]
