@@ -57,6 +57,7 @@ class ShiftedCycles(Source):
         else:
             self.cycles = strongest = read_trials(name)
             recorded = "as recorded, whatever the contrast"
+        self.positions, self.signs, self.screen = positions, signs, screen
         self.period, self.cells = screen.period, len(positions)
         length = strongest.duration
         if length is None or abs(length / self.period - 1) > PERIOD_TOLERANCE:

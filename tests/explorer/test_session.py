@@ -77,6 +77,11 @@ def test_the_screen_has_each_lgn_cell_once_though_its_synapses_are_jittered_apar
     assert sorted(shown.field.signs) == [-1] * 12 + [1] * 12
 
 
+def test_the_screen_is_shown_for_a_recorded_lgn_cell(data_dir):
+    shown = Simulator(Model(preset="simple_cell", trials=1)).look({"lgn": "usrey-204"})
+    assert len(shown.field.positions) == 24
+
+
 def test_the_pins_caption_names_every_difference(act):
     session = session_of(Model(trials=1))
     act(session, session.reset)
