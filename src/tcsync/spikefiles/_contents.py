@@ -53,7 +53,7 @@ class Spikes:
     def take(self, rows: NDArray[Any]) -> "Spikes":
         return replace(
             self,
-            times=np.asarray(self.times[rows], float),  # a sorter's whole numbers only now
+            times=np.asarray(self.times[rows], float),  # Phy's stay integers until here, for memory
             ids=None if self.ids is None else self.ids[rows],
             lines=None if self.lines is None else self.lines[rows],
             columns=take_rows(self.columns, rows),

@@ -23,7 +23,7 @@ class Schedule:
     onsets: Floats  # ms
     lengths: Floats  # ms
     columns: Table
-    conditions: list[str]  # the columns that look like some
+    conditions: list[str]  # the columns that look like conditions
     events: EventTable | None = None  # where the onsets came from
 
 
