@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from tcsync.analysis._traces import as_traces
-from tcsync.errors import InputError
+from tcsync.errors import InputError, check_limit
 from tcsync.formats import hdf5
 from tcsync.formats.reports import MAX_VALUES, Report, read_report
 from tcsync.spikefiles import Response
@@ -70,11 +70,7 @@ def read_potentials(path: Path, population: str | None, dt: float | None) -> Rep
         raise InputError(
             f"{path} is not a whole array of numbers ({error}). Save it again with numpy.save."
         ) from error
-    if array.size > MAX_VALUES:
-        raise InputError(
-            f"{path} holds {array.size:,} values, past the limit of {MAX_VALUES:,}. "
-            "Save fewer trials or samples."
-        )
+    check_limit(f"{path} holds", array.size, MAX_VALUES, "values", "Save fewer trials or samples.")
     values = as_traces(array.T if array.shape[1:] == (1,) else array, dt).values
     return Report(values, dt, 0.0, np.arange(len(values)))
 

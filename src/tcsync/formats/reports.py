@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tcsync._files import PathLike
-from tcsync.errors import InputError
+from tcsync.errors import InputError, check_limit
 from tcsync.formats import hdf5
 
 __all__ = ["Report", "read_report", "write_report"]
@@ -104,11 +104,8 @@ def read_report(path: PathLike, population: str | None = None) -> Report:
         groups = _groups(file)
         group = groups[hdf5.choose(path, groups, population)]
         data = hdf5.numeric(group, "data", ndim=2)
-        if data.size > MAX_VALUES:
-            raise InputError(
-                f"{path} holds {data.size:,} values, past the limit of {MAX_VALUES:,}. "
-                "Report fewer nodes or samples."
-            )
+        mend = "Report fewer nodes or samples."
+        check_limit(f"{path} holds", data.size, MAX_VALUES, "values", mend)
         unit, variable = hdf5.text(data, "units"), hdf5.text(data, "variable")
         factor = _MV_PER_UNIT.get(unit.lower().removesuffix("s"))
         if factor is None or (not unit and variable.lower() not in ("", "v", "v_m", "vm")):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tcsync._files import PathLike
-from tcsync.errors import InputError
+from tcsync.errors import InputError, check_limit
 from tcsync.formats import hdf5
 from tcsync.trials import Trials
 
@@ -148,10 +148,7 @@ def population_groups(file: h5py.File) -> dict[str, h5py.Group]:
 
 
 def check_size(path: PathLike, n_spikes: int) -> None:
-    if n_spikes > MAX_SPIKES:
-        raise InputError(
-            f"{path} holds {n_spikes:,} spikes, past the limit of {MAX_SPIKES:,}. Split the file."
-        )
+    check_limit(f"{path} holds", n_spikes, MAX_SPIKES, "spikes", "Split the file.")
 
 
 def checked(
